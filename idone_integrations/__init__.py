@@ -1,0 +1,39 @@
+"""IDONE surrogate optimisation for Optuna and Ray Tune.
+
+The names below and `idone_integrations.plots` are public. Every other module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from .core.axes import Choice, Float, Int
+from .core.models import Advanced, Basic, Pairwise
+from .core.optimizer import Optimizer
+from .core.recommendation import Recommendation
+from .core.scipy_style import minimize
+
+# IDONESearch is left out so that `import *` works without Ray.
+__all__ = [
+    "Advanced",
+    "Basic",
+    "Choice",
+    "Float",
+    "IDONESampler",
+    "Int",
+    "Optimizer",
+    "Pairwise",
+    "Recommendation",
+    "minimize",
+]
+
+_ADAPTERS = {"IDONESampler": ".optuna_sampler.sampler", "IDONESearch": ".ray_searcher.searcher"}
+
+if TYPE_CHECKING:
+    from .optuna_sampler.sampler import IDONESampler
+    from .ray_searcher.searcher import IDONESearch as IDONESearch
+else:
+
+    def __getattr__(name: str) -> type:
+        if name not in _ADAPTERS:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_ADAPTERS[name], __name__), name)

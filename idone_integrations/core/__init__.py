@@ -1,0 +1,1 @@
+"""The optimiser itself. NumPy and SciPy only: nothing here imports a framework."""

@@ -1,0 +1,39 @@
+"""Checks of users' arguments. An error names the argument, its value and what was expected."""
+
+import math
+from numbers import Integral, Real
+
+
+def integer(name: str, value: object, minimum: int | None = None) -> int:
+    """Return `value` as a native int. A whole float such as 1e6 will do."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole:
+        raise ValueError(f"{name} must be an integer, got {value!r}.")
+    result: int = int(value)  # type: ignore[call-overload]
+    if minimum is not None and result < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value!r}.")
+    return result
+
+
+def number(name: str, value: object) -> float:
+    """Return `value` as a native float. NaN, infinities and one-element tensors will do."""
+    if not isinstance(value, str | bytes):
+        try:
+            return float(value.item() if hasattr(value, "item") else value)  # type: ignore[arg-type]
+        except (TypeError, ValueError, RuntimeError, OverflowError):
+            pass
+    raise ValueError(f"{name} must be a number, got {value!r}.")
+
+
+def finite(name: str, value: object, *, positive: bool = False) -> float:
+    result = number(name, value)
+    if not math.isfinite(result) or (positive and result <= 0):
+        kind = "positive, finite" if positive else "finite"
+        raise ValueError(f"{name} must be a {kind} number, got {value!r}.")
+    return result
+
+
+def flag(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)

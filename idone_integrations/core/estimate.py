@@ -1,0 +1,119 @@
+"""A model of one objective in its own units, with the noise learnt: for answers, not for search."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ._knobs import X
+from . import checks
+from .arrays import Bools, Floats, Ints
+from .evidence import Evidence, KernelPrior
+from .kernel import kernel_units
+from .layout import Layout
+from .observation import Observation
+from .regression import Factor
+from .rules import Rule
+from .space import fingerprints
+from .targets import clip_infinities
+
+_MOST_POINTS = 400
+_LEARN_FROM = 150
+_NOISE_EVIDENCE = 3.0  # in log likelihood: noise must explain the values 20 times better
+
+
+@dataclass(frozen=True)
+class Results:
+    """The trials that ran to their end, seen through one objective."""
+
+    layout: Layout
+    observations: list[Observation]
+    values: Floats  # lower is better
+    sign: int  # times `values` gives the user's own
+    feasible: Bools
+
+    @classmethod
+    def of(
+        cls,
+        layout: Layout,
+        history: Sequence[Observation],
+        signs: Sequence[int],
+        objective: int | None,
+        rule: Rule | None,
+    ) -> "Results":
+        index = 0 if objective is None else checks.integer("objective", objective, minimum=0)
+        if index >= len(signs) or (objective is None and len(signs) > 1):
+            raise ValueError(
+                f"objective is {objective}; expected the index of one of the {len(signs)} "
+                f"objectives, from 0 to {len(signs) - 1}."
+            )
+        complete = [observation for observation in history if observation.complete]
+        if not complete:
+            raise ValueError("No trial with parameters is complete yet; run some first.")
+        values = np.array([observation.values[index] for observation in complete])
+        feasible = [o.violation == 0 and (rule is None or rule(dict(o.params))) for o in complete]
+        return cls(layout, complete, values, signs[index], np.array(feasible))
+
+
+class Estimate:
+    def __init__(self, results: Results) -> None:
+        self._space = space = results.layout.space
+        # The best feasible trials, and others from all over the study.
+        order = np.lexsort((results.values, ~results.feasible))
+        self.rows = order[_head_and_spread(len(order), _MOST_POINTS)]
+        self.points = space.encode([results.observations[row].params for row in self.rows])
+        values = clip_infinities(results.values[self.rows])
+        # Linear where the good trials are and logarithmic beyond, so one blow-up swamps nothing.
+        lowest, middle, upper = np.quantile(values, [0, 0.5, 0.75])
+        best_feasible = values[0]
+        self._scale = float(upper - lowest) or float(np.ptp(values)) or 1.0
+        self._knee = max(middle + X.get("knee", 2) * self._scale, best_feasible)
+        above = (values - self._knee) / self._scale
+        self.targets = np.where(above > 0, np.log1p(np.log1p(np.abs(above))), above)
+
+        units = kernel_units(space, self.points)
+        learn = _head_and_spread(len(units), _LEARN_FROM if len(space) <= 200 else 64)
+        prior = KernelPrior.default(space, noise=0.03, noise_spread=3.0, least_noise=1e-7)
+        logs, evidence = _best_kernel(prior, units[learn], self.targets[learn])
+        repeats = self._repeats_differ(values)
+        if repeats is None:
+            quiet = replace(prior, centre=np.append(prior.centre[:-1], np.log(1e-6)))
+            quiet = replace(quiet, spread=np.append(prior.spread[:-1], 0.1))
+            self.evidence = evidence - _best_kernel(quiet, units[learn], self.targets[learn])[1]
+        self.noisy = self.evidence > _NOISE_EVIDENCE if repeats is None else repeats
+        self._fit = Factor.of(prior.kernel(logs), units).fit(self.targets)
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        """The mean and the deviation of the noise-free target."""
+        similarity = self._fit.similarity(kernel_units(self._space, points))
+        return self._fit.mean(similarity), self._fit.deviation(similarity)
+
+    def mean(self, points: Floats) -> Floats:
+        return self._fit.mean(self._fit.similarity(kernel_units(self._space, points)))
+
+    def to_values(self, targets: Floats) -> Floats:
+        """From targets back to the objective's units, lower still being better."""
+        above = np.where(targets > 0, np.expm1(np.expm1(np.clip(targets, 0, 5))), targets)
+        return np.asarray(self._knee + self._scale * above)
+
+    def _repeats_differ(self, values: Floats) -> bool | None:
+        """Repeated points settle whether there is noise. None if there are none."""
+        keys = fingerprints(self.points)
+        if len(set(keys)) == len(keys):
+            return None
+        return len(set(zip(keys, values.tolist(), strict=True))) > len(set(keys))
+
+
+def _head_and_spread(count: int, most: int) -> Ints:
+    if count <= most:
+        return np.arange(count)
+    half = most // 2
+    return np.concatenate([np.arange(half), np.linspace(half, count - 1, half).astype(int)])
+
+
+def _best_kernel(prior: KernelPrior, units: Floats, targets: Floats) -> tuple[Floats, float]:
+    if np.ptp(targets) == 0:
+        return prior.centre, 0.0
+    evidence = Evidence(prior, units, targets[None])
+    logs = evidence.climb(prior.centre, steps=40)
+    return logs, evidence.evaluate(logs)[0]

@@ -1,0 +1,92 @@
+"""Regularised least squares (equation 4) in its dual form, updated recursively."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr_delete
+
+from . import linalg
+from .arrays import Floats
+from .kernel import Kernel
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Points and the Cholesky factor of their kernel matrix. It does not depend on the targets."""
+
+    kernel: Kernel
+    units: Floats  # (n, d)
+    upper: Floats  # (n, n), in Fortran order
+
+    @classmethod
+    def of(cls, kernel: Kernel, units: Floats) -> "Factor":
+        """From scratch, in O(n^3)."""
+        matrix = kernel.between(units, units) + kernel.noise * np.eye(len(units))
+        return cls(kernel, units, linalg.cholesky(matrix))
+
+    def extended(self, new: Floats) -> "Factor":
+        """With more points, in O(n^2) each."""
+        units = np.vstack([self.units, new])
+        upper = self.upper
+        for n, similarity in enumerate(self.kernel.between(new, units), start=len(self.units)):
+            column = linalg.whiten(upper, similarity[None, :n])[0]
+            grown = np.zeros((n + 1, n + 1), order="F")
+            grown[:n, :n], grown[:n, n] = upper, column
+            grown[n, n] = np.sqrt(max(1 - column @ column, 0) + self.kernel.noise)
+            upper = grown
+        return Factor(self.kernel, units, upper)
+
+    def without(self, index: int) -> "Factor":
+        """With one point evicted, by Givens rotations in O(n^2)."""
+        rotations = np.eye(len(self.units), order="F")
+        upper = qr_delete(rotations, self.upper, index, which="col", check_finite=False)[1]
+        units = np.delete(self.units, index, axis=0)
+        return Factor(self.kernel, units, np.asfortranarray(upper[:-1]))
+
+    def fit(self, targets: Floats, prior_mean: float | None = None) -> "Fit":
+        """Two triangular solves. By default the prior mean is the generalised least-squares one."""
+        if prior_mean is None:
+            prior_mean = self.level(targets)
+        weights = linalg.solve(self.upper, targets - prior_mean)
+        variance = max(float(weights @ (targets - prior_mean)) / len(targets), 1e-12)
+        return Fit(self, weights, prior_mean, variance)
+
+    def unexplained(self, similarity: Floats) -> Floats:
+        """The share of the prior variance that is left at other points."""
+        explained = np.square(linalg.whiten(self.upper, similarity)).sum(axis=1)
+        return np.asarray(np.maximum(1 - explained, 1e-12))
+
+    def level(self, targets: Floats) -> float:
+        """The targets' mean, with a cluster of points counting as about one."""
+        shares = linalg.solve(self.upper, np.ones(len(targets)))
+        return float(shares @ targets / shares.sum())
+
+
+@dataclass(frozen=True)
+class Fit:
+    factor: Factor
+    weights: Floats  # (n,)
+    prior_mean: float
+    prior_variance: float
+
+    def similarity(self, units: Floats) -> Floats:
+        return self.factor.kernel.between(units, self.factor.units)
+
+    def mean(self, similarity: Floats) -> Floats:
+        """O(n) a point."""
+        return self.prior_mean + linalg.times(similarity, self.weights)
+
+    def deviation(self, similarity: Floats) -> Floats:
+        """Of the noise-free value. O(n^2) a point."""
+        return np.sqrt(self.prior_variance * self.factor.unexplained(similarity))
+
+    def smoothed(self, targets: Floats) -> Floats:
+        """The mean at the fitted points themselves."""
+        return targets - self.factor.kernel.noise * self.weights
+
+    def awaiting(self, running: Floats) -> "Fit":
+        """As if running trials had returned the mean: same mean, less deviation near them."""
+        if not len(running):
+            return self
+        weights = np.concatenate([self.weights, np.zeros(len(running))])
+        return Fit(self.factor.extended(running), weights, self.prior_mean, self.prior_variance)
