@@ -1,0 +1,1 @@
+"""The Optuna adapter: distributions become axes, and trials become observations."""

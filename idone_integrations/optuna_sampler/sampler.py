@@ -1,0 +1,179 @@
+"""IDONE as an Optuna sampler."""
+
+import contextlib
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler, PartialFixedSampler
+from optuna.study import Study
+from optuna.trial import FrozenTrial, TrialState
+
+from ..core import stored
+from ..core.engine import Request
+from ..core.models import Model
+from ..core.options import Options
+from ..core.recommendation import Recommendation, recommend
+from ..core.rules import Allowed, as_rule, check_allowed
+from ..core.space import Params
+from .planner import Planner
+from .record import StudyRecord, results_of
+from .storage import all_trials
+
+_MOST_STUDIES = 4  # whose models are kept; another's is rebuilt from its trials
+
+
+class IDONESampler(BaseSampler):
+    """Proposes each trial from a surrogate of the objective, and never the same trial twice.
+
+    Args:
+        model: "pairwise", "advanced" or "basic", or one of their classes with its settings.
+        seed: One seed gives one sequence. Workers may share it.
+        n_startup_trials: How many trials are spread over the space before the model takes over.
+        stop_when_exhausted: End `study.optimize` when every point has been tried.
+        allowed: A function of a trial's parameters. Once a trial has shown the space, no point
+            is proposed for which it is false.
+    """
+
+    def __init__(
+        self,
+        *,
+        model: str | Model = "pairwise",
+        seed: int | None = None,
+        n_startup_trials: int | None = None,
+        stop_when_exhausted: bool = False,
+        allowed: Allowed | None = None,
+    ) -> None:
+        self._options = Options.checked(model, seed, n_startup_trials, stop_when_exhausted)
+        self._seeded = seed is not None
+        self._allowed = check_allowed(allowed)
+        self._records: list[StudyRecord] = []  # the latest first
+        self._lock = threading.RLock()
+
+    def recommend(self, study: Study, *, objective: int | None = None) -> Recommendation:
+        """The feasible complete trial that is best once noise is taken into account.
+
+        Any sampler may have run the study. `objective` picks one of several, by its index.
+        """
+        return recommend(results_of(study, objective, as_rule(self._allowed, (KeyError,))))
+
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        with self._lock:
+            return dict(self._read(study).translator.distributions)
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        with self._lock:
+            record = self._read(study)
+            planner = Planner(record, study, trial, self._allowed)
+            held = _held_fixed(study, trial, record, search_space)
+            planner.plan.fixed = held | planner.plan.fixed
+            if record.layout.axes:
+                planner.make({})
+            # What follows a parameter that varies is left open, for the trial may surprise us.
+            left_open = record.layout.axes.keys() - record.layout.leading()
+            planner.plan.promised = {
+                name: planner.value(name, record.translator.axis(name, distribution))
+                for name, distribution in search_space.items()
+                if name not in left_open and name not in planner.plan.fixed
+            }
+            return dict(planner.plan.promised)
+
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        """The value that the model chose together with the others: never a random fall-back."""
+        with self._lock:
+            record = self._planning(study, trial) or self._read(study)
+            axis = record.translator.axis(param_name, param_distribution)
+            return Planner(record, study, trial, self._allowed).value(param_name, axis)
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        complete = state == TrialState.COMPLETE
+        if complete and (rule := as_rule(self._allowed)):
+            rule(trial.params)  # on a whole trial, a KeyError is the rule's own fault
+        if self._options.stop_when_exhausted and trial.params:
+            with self._lock:
+                exhausted = self._exhausted(study, trial, complete)
+            if exhausted:
+                with contextlib.suppress(RuntimeError):  # ask and tell have no loop to stop
+                    study.stop()
+
+    def reseed_rng(self) -> None:
+        """Nothing to do: each trial's random numbers come from the seed and its own number."""
+
+    def _exhausted(self, study: Study, trial: FrozenTrial, complete: bool) -> bool:
+        record = self._read(study)
+        if complete:  # it is not stored yet, and may have opened a new branch
+            axes = record.translator.axes(trial.distributions)
+            record.layout.learn(axes, trial.params, whole=True)
+        if not record.layout.known:
+            return False
+        if trial.number in record.engine.running:
+            record.engine.running[trial.number] = record.received(trial)
+        held = {}
+        if isinstance(study.sampler, PartialFixedSampler):
+            free = study.sampler.infer_relative_search_space(study, trial)
+            held = _held_fixed(study, trial, record, free)
+        rule = as_rule(self._allowed, (KeyError,))
+        return record.engine.exhausted(Request(len(all_trials(study)), rule, held))
+
+    def _read(self, study: Study) -> StudyRecord:
+        trials = all_trials(study)
+        record = next((record for record in self._records if record.follows(study, trials)), None)
+        if record is None:
+            record = StudyRecord(study, self._options)
+            if not self._seeded:  # then two studies should not be copies of each other
+                self._options = replace(self._options, seed=self._options.seed + 1)
+        others = [other for other in self._records if other is not record]
+        self._records = others  # an interrupted update must not be continued
+        record.update(trials)
+        self._records = [record, *others][:_MOST_STUDIES]
+        return record
+
+    def _planning(self, study: Study, trial: FrozenTrial) -> StudyRecord | None:
+        for record in self._records:
+            plan = record.plans.get(trial.number)
+            if plan and (record.name, plan.started) == (study.study_name, trial.datetime_start):
+                return record
+        return None
+
+    def __getstate__(self) -> stored.Plain:
+        with self._lock:
+            plain = {
+                "options": self._options.to_plain(),
+                "seeded": self._seeded,
+                "allowed": self._allowed,
+            }
+            return stored.pack(plain, self._records, optuna.__version__)
+
+    def __setstate__(self, state: stored.Plain) -> None:
+        self._records = stored.unpack(state, "The pickled IDONESampler", optuna.__version__) or []
+        self._options = Options.from_plain(state["options"])
+        self._seeded, self._allowed = state["seeded"], state["allowed"]
+        self._lock = threading.RLock()
+
+
+def _held_fixed(
+    study: Study, trial: FrozenTrial, record: StudyRecord, free: dict[str, BaseDistribution]
+) -> Params:
+    """PartialFixedSampler takes its parameters out of the space, and tells their values if asked."""
+    if not isinstance(study.sampler, PartialFixedSampler):
+        return {}
+    return {
+        name: study.sampler.sample_independent(study, trial, name, distribution)
+        for name, distribution in list(record.translator.distributions.items())
+        if name not in free
+    }

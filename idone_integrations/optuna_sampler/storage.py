@@ -1,0 +1,55 @@
+"""Reading a study, and showing other workers what a running trial is about to try."""
+
+import itertools
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+from ..core.axes import Axis, Choice
+from ..core.space import Params
+from ..core.stored import params_to_plain
+
+_FORMAT = 1
+_KEY = "idone:plan:{}"
+_CHUNK = 1000  # characters; escaped once more they still fit an SQL storage's 2,048
+
+
+def all_trials(study: Study) -> list[FrozenTrial]:
+    """Also under HyperbandPruner, whose view of the study overrides `get_trials`."""
+    return Study.get_trials(study, deepcopy=False)
+
+
+def constraints_of(trial: FrozenTrial) -> Mapping[str, float]:
+    if hasattr(FrozenTrial, "constraints"):
+        return trial.constraints
+    # Before Optuna 5 they are where a sampler's constraints_func has left them.
+    return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}
+
+
+def publish_plan(study: Study, trial: FrozenTrial, axes: Mapping[str, Axis], plan: Params) -> None:
+    """The package's only use of Optuna's private names: no public call sets a system attribute."""
+    plain = {"format": _FORMAT, "params": params_to_plain(axes, plan)}
+    text = json.dumps(plain, separators=(",", ":"), default=float)
+    for i, start in enumerate(range(0, len(text), _CHUNK)):
+        chunk = text[start : start + _CHUNK]
+        study._storage.set_trial_system_attr(trial._trial_id, _KEY.format(i), chunk)
+
+
+def read_plan(trial: FrozenTrial, axes: Mapping[str, Axis]) -> Params:
+    """A plan is only advice, so one that is half written or from a newer release is skipped."""
+    chunks = (trial.system_attrs.get(_KEY.format(i), "") for i in itertools.count())
+    try:
+        # A longer, earlier plan may have left chunks after the end.
+        plain, _ = json.JSONDecoder().raw_decode("".join(itertools.takewhile(bool, chunks)))
+        if plain["format"] != _FORMAT:
+            return {}
+        return {k: _value(axes[k], v) for k, v in plain["params"].items() if k in axes}
+    except (ValueError, LookupError, TypeError):
+        return {}
+
+
+def _value(axis: Axis, plain: Any) -> Any:
+    return axis.choices[plain] if isinstance(axis, Choice) else plain
