@@ -1,0 +1,9 @@
+"""The Ray Tune adapter: domains become axes, and results become observations."""
+
+try:
+    import ray.tune  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "IDONESearch needs Ray Tune. Install this project's `ray` extra: run "
+        '`pip install ".[ray]"` in its checkout, or `pip install "ray[tune]"`.'
+    ) from error

@@ -1,0 +1,57 @@
+"""Tune's numeric domains as axes with exactly the values that Ray itself samples."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ray.tune.search import sample
+
+from ..core.axes import Float, Int, Normal
+
+_DEVIATIONS = 4  # randn is unbounded; all but 1 in 15,000 of its samples lie within these
+
+
+@dataclass(frozen=True)
+class Number:
+    axis: Int | Float
+    cast: type[int] | type[float]
+    q: float | None = None
+
+    def to_tune(self, value: float) -> float:
+        """Ray's 0.1 * 3 is not 0.3, and a user may compare with what Ray gave."""
+        return self.cast(value if self.q is None else round(value / self.q) * self.q)
+
+
+def to_number(domain: sample.Domain) -> Number:
+    sampler = domain.get_sampler()
+    q = sampler.q if isinstance(sampler, sample.Quantized) else None
+    sampler = sampler if q is None else sampler.get_sampler()
+    log = isinstance(sampler, sample.LogUniform)
+    if isinstance(domain, sample.Float) and isinstance(sampler, sample.Normal):
+        return Number(_normal(sampler.mean, sampler.sd, q), float, q)
+    if not isinstance(domain, sample.Float | sample.Integer) or not (
+        log or isinstance(sampler, sample.Uniform)
+    ):
+        raise ValueError(
+            f"{type(domain).__name__} with the sampler {type(sampler).__name__} is not supported; "
+            "expected one of Tune's own, such as tune.uniform, tune.randint or tune.choice."
+        )
+    if isinstance(domain, sample.Float):
+        return Number(Float(domain.lower, domain.upper, step=q, log=log), float, q)
+    q = 1 if q is None else q
+    low = _multiple(domain.lower, q, math.ceil)
+    high = _multiple(domain.upper, q, math.floor) - (q == 1)
+    if high < low:
+        raise ValueError(f"no value lies between {domain.lower} and {domain.upper} with q={q}.")
+    return Number(Int(low, high, step=q, log=log), int)
+
+
+def _multiple(bound: float, q: int, rounding: Callable[[float], int]) -> int:
+    return bound // q * q if isinstance(bound, int) and not bound % q else rounding(bound / q) * q
+
+
+def _normal(mean: float, deviation: float, q: float | None) -> Normal:
+    low, high = mean - _DEVIATIONS * deviation, mean + _DEVIATIONS * deviation
+    if q is not None:
+        low, high = round(low / q) * q, round(high / q) * q
+    return Normal(low, high, step=q, mean=mean, deviation=deviation)

@@ -1,0 +1,74 @@
+"""Tune's metrics and modes as objectives to minimise."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ray.tune.result import AUTO_RESULT_KEYS, DEFAULT_METRIC
+
+from ..core import checks
+from .reading import MISSING
+
+Names = str | Sequence[str] | None
+_SIGNS = {"min": 1, "max": -1}
+
+
+@dataclass(frozen=True)
+class Objectives:
+    names: list[str]
+    signs: list[int]
+
+    @classmethod
+    def of(cls, metric: Names, mode: Names) -> "Objectives":
+        metric = DEFAULT_METRIC if metric is None else metric
+        names = list(metric) if isinstance(metric, list | tuple) else [metric]
+        modes = list(mode) if isinstance(mode, list | tuple) else [mode] * len(names)
+        if not all(isinstance(name, str) for name in names):
+            raise ValueError(f"metric must be a name or a list of names, got {metric!r}.")
+        if len(modes) != len(names):
+            raise ValueError(f"mode is {mode!r}; expected one mode for each of {names}.")
+        # Tune's "obs" marks a metric that is only observed.
+        kept = [(name, mode) for name, mode in zip(names, modes, strict=True) if mode != "obs"]
+        if not kept or any(mode not in tuple(_SIGNS) for _, mode in kept):
+            raise ValueError(f"mode must be 'min' or 'max', or a list of them, got {mode!r}.")
+        return cls([name for name, _ in kept], [_SIGNS[mode] for _, mode in kept])
+
+    def from_result(self, result: Mapping[str, Any]) -> list[float] | None:
+        """None if a metric is missing. One that is no number counts as NaN."""
+        found = [_look_up(result, name) for name in self.names]
+        if any(value is MISSING for value in found):
+            return None
+        return [sign * _number_or_nan(v) for sign, v in zip(self.signs, found, strict=True)]
+
+    def from_reward(self, reward: Any) -> list[float]:
+        if reward is None:
+            return []
+        values = list(reward) if isinstance(reward, list | tuple) else [reward]
+        if len(values) != len(self.names):
+            raise ValueError(f"The value is {reward!r}; expected one number for each {self.names}.")
+        return [s * checks.number("A value", v) for s, v in zip(self.signs, values, strict=True)]
+
+    def complaint(self, result: Mapping[str, Any]) -> str:
+        keys = [key for key in result if key not in AUTO_RESULT_KEYS]
+        reported = {key: result[key] for key in keys if not str(key).startswith("config/")}
+        return (
+            f"A trial ended without a number for the metric {', '.join(map(repr, self.names))}, "
+            f"so it counts as failed. It reported {reported}."
+        )
+
+
+def _look_up(result: Any, name: str) -> Any:
+    if not isinstance(result, Mapping):
+        return MISSING
+    head, _, rest = name.partition("/")
+    if name in result or not rest:
+        return result.get(name, MISSING)
+    return _look_up(result.get(head), rest)
+
+
+def _number_or_nan(value: Any) -> float:
+    try:
+        return checks.number("metric", value)
+    except ValueError:
+        return math.nan
