@@ -31,6 +31,7 @@ class Results:
     values: Floats  # lower is better
     sign: int  # times `values` gives the user's own
     feasible: Bools
+    label: str
 
     @classmethod
     def of(
@@ -40,6 +41,7 @@ class Results:
         signs: Sequence[int],
         objective: int | None,
         rule: Rule | None,
+        names: Sequence[str] = (),
     ) -> "Results":
         index = 0 if objective is None else checks.integer("objective", objective, minimum=0)
         if index >= len(signs) or (objective is None and len(signs) > 1):
@@ -52,7 +54,8 @@ class Results:
             raise ValueError("No trial with parameters is complete yet; run some first.")
         values = np.array([observation.values[index] for observation in complete])
         feasible = [o.violation == 0 and (rule is None or rule(dict(o.params))) for o in complete]
-        return cls(layout, complete, values, signs[index], np.array(feasible))
+        label = names[index] if names else "objective"
+        return cls(layout, complete, values, signs[index], np.array(feasible), label)
 
 
 class Estimate:
@@ -62,7 +65,8 @@ class Estimate:
         order = np.lexsort((results.values, ~results.feasible))
         self.rows = order[_head_and_spread(len(order), _MOST_POINTS)]
         self.points = space.encode([results.observations[row].params for row in self.rows])
-        values = clip_infinities(results.values[self.rows])
+        self._values, self._feasible = results.values[self.rows], results.feasible[self.rows]
+        values = clip_infinities(self._values)
         # Linear where the good trials are and logarithmic beyond, so one blow-up swamps nothing.
         lowest, middle, upper = np.quantile(values, [0, 0.5, 0.75])
         best_feasible = values[0]
@@ -70,6 +74,7 @@ class Estimate:
         self._knee = max(middle + X.get("knee", 2) * self._scale, best_feasible)
         above = (values - self._knee) / self._scale
         self.targets = np.where(above > 0, np.log1p(np.log1p(np.abs(above))), above)
+        self._most = max(self.targets.max(), 1)
 
         units = kernel_units(space, self.points)
         learn = _head_and_spread(len(units), _LEARN_FROM if len(space) <= 200 else 64)
@@ -83,17 +88,29 @@ class Estimate:
         self.noisy = self.evidence > _NOISE_EVIDENCE if repeats is None else repeats
         self._fit = Factor.of(prior.kernel(logs), units).fit(self.targets)
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """The mean and the deviation of the noise-free target."""
-        similarity = self._fit.similarity(kernel_units(self._space, points))
-        return self._fit.mean(similarity), self._fit.deviation(similarity)
+    def best_first(self) -> Ints:
+        """Indices into `points`, the feasible ones first."""
+        if not self.noisy or not np.isfinite(self._values[0]):
+            return np.arange(len(self.points))
+        # Of two that look alike, take the one that is better known.
+        cautious = self.interval(self.points, deviations=X.get("rk", .5))[2]
+        return np.lexsort((cautious, ~np.isfinite(self._values), ~self._feasible))
 
     def mean(self, points: Floats) -> Floats:
-        return self._fit.mean(self._fit.similarity(kernel_units(self._space, points)))
+        """In the objective's units, lower still being better."""
+        return self._to_values(self._fit.mean(self._similarity(points)))
 
-    def to_values(self, targets: Floats) -> Floats:
-        """From targets back to the objective's units, lower still being better."""
-        above = np.where(targets > 0, np.expm1(np.expm1(np.clip(targets, 0, 5))), targets)
+    def interval(self, points: Floats, deviations: float) -> Floats:
+        """(3, c): below, at and above the mean of the noise-free value."""
+        similarity = self._similarity(points)
+        margins = np.outer([-deviations, 0, deviations], self._fit.deviation(similarity))
+        return self._to_values(self._fit.mean(similarity) + margins)
+
+    def _similarity(self, points: Floats) -> Floats:
+        return self._fit.similarity(kernel_units(self._space, points))
+
+    def _to_values(self, targets: Floats) -> Floats:
+        above = np.where(targets > 0, np.expm1(np.expm1(np.clip(targets, 0, self._most))), targets)
         return np.asarray(self._knee + self._scale * above)
 
     def _repeats_differ(self, values: Floats) -> bool | None:

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ._knobs import X
 from .arrays import Bools, Floats, Ints
 from .space import Space
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ._knobs import X
 from .estimate import Estimate, Results
 
 
@@ -24,21 +23,18 @@ class Recommendation:
     uncertainty: float
 
 
-def recommend(results: Results, estimate: Estimate | None = None) -> Recommendation:
+def recommend(results: Results) -> Recommendation:
     if not results.feasible.any():
         raise ValueError(
             f"None of the {len(results.values)} complete trials is feasible and allowed, so there "
             "is nothing to recommend. Run more trials, or loosen the constraints."
         )
-    estimate = estimate or Estimate(results)
-    row = estimate.rows[0]
+    estimate = Estimate(results)
+    best = estimate.best_first()[0]
+    row = estimate.rows[best]
     value, uncertainty = results.values[row], 0.0
     if estimate.noisy and np.isfinite(value):
-        mean, deviation = estimate.predict(estimate.points)
-        usable = (results.feasible & np.isfinite(results.values))[estimate.rows]
-        # Of two that look alike, take the one that is better known.
-        best = np.where(usable, mean + X.get("rk", .5) * deviation, np.inf).argmin()
-        low, value, high = estimate.to_values(mean[best] + deviation[best] * np.array([-1, 0, 1]))
-        row, uncertainty = estimate.rows[best], float(high - low) / 2
+        (low,), (value,), (high,) = estimate.interval(estimate.points[[best]], deviations=1)
+        uncertainty = float(high - low) / 2
     params = dict(results.observations[row].params)
     return Recommendation(params=params, value=float(results.sign * value), uncertainty=uncertainty)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from ._knobs import X
 from .arrays import Floats, Ints
 from .observation import Observation
 

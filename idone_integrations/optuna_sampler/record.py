@@ -9,14 +9,12 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..core.curves import Curves
 from ..core.engine import Engine
-from ..core.estimate import Results
 from ..core.learnt_layout import LearntLayout
 from ..core.observation import Observation
 from ..core.options import Options
-from ..core.rules import Rule
 from ..core.space import Params
 from .distributions import Translator
-from .storage import all_trials, constraints_of, read_plan
+from .storage import constraints_of, read_plan
 
 
 @dataclass
@@ -99,15 +97,6 @@ class StudyRecord:
             return Observation.of(params, [guess], constraints, estimated=True)
         # Pruning without a value is how objectives turn a configuration down.
         return Observation.of(params, [], constraints)
-
-
-def results_of(study: Study, objective: int | None, rule: Rule | None) -> Results:
-    """Read afresh, so that asking for an answer never changes a search."""
-    if not isinstance(study, Study):
-        raise ValueError(f"study must be an optuna.Study, got {study!r}.")
-    record = StudyRecord(study, Options.checked("pairwise", 0, None, False))
-    record.update(all_trials(study))
-    return Results.of(record.layout, record.engine.history, record.signs, objective, rule)
 
 
 def _signs(study: Study) -> list[int]:

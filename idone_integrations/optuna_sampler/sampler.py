@@ -14,13 +14,14 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..core import stored
 from ..core.engine import Request
+from ..core.estimate import Results
 from ..core.models import Model
 from ..core.options import Options
 from ..core.recommendation import Recommendation, recommend
 from ..core.rules import Allowed, as_rule, check_allowed
 from ..core.space import Params
 from .planner import Planner
-from .record import StudyRecord, results_of
+from .record import StudyRecord
 from .storage import all_trials
 
 _MOST_STUDIES = 4  # whose models are kept; another's is rebuilt from its trials
@@ -58,7 +59,7 @@ class IDONESampler(BaseSampler):
 
         Any sampler may have run the study. `objective` picks one of several, by its index.
         """
-        return recommend(results_of(study, objective, as_rule(self._allowed, (KeyError,))))
+        return recommend(self._results_of(study, objective))
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -113,6 +114,16 @@ class IDONESampler(BaseSampler):
 
     def reseed_rng(self) -> None:
         """Nothing to do: each trial's random numbers come from the seed and its own number."""
+
+    def _results_of(self, study: Study, objective: int | None) -> Results:
+        """Read afresh, so that asking for an answer never changes a search."""
+        if not isinstance(study, Study):
+            raise ValueError(f"study must be an optuna.Study, got {study!r}.")
+        record = StudyRecord(study, self._options)
+        record.update(all_trials(study))
+        rule = as_rule(self._allowed, (KeyError,))
+        names = study.metric_names or ()
+        return Results.of(record.layout, record.engine.history, record.signs, objective, rule, names)
 
     def _exhausted(self, study: Study, trial: FrozenTrial, complete: bool) -> bool:
         record = self._read(study)

@@ -217,5 +217,5 @@ class IDONESearch(Searcher):
         def usable(params: Config) -> bool:
             return template.is_whole(params) and (rule is None or rule(params))
 
-        signs = experiment.objectives.signs
-        return Results.of(engine.layout, engine.history, signs, objective, usable)
+        signs, names = experiment.objectives.signs, experiment.objectives.names
+        return Results.of(engine.layout, engine.history, signs, objective, usable, names)

@@ -1,0 +1,107 @@
+"""The benchmark's command line."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from . import report
+from .problems import NAMES, Problem, find_problem
+from .results import Run, read_results
+from .runner import Job, run_all
+from .samplers import CONTESTANTS
+from .suites import SUITES
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    args = parser.parse_args(arguments)
+    try:
+        if args.suite == "speed":
+            from .speed import measure_speed
+
+            print(measure_speed())
+        else:
+            _compare(args)
+    except (ValueError, OSError) as error:
+        parser.exit(2, f"error: {error}\n")
+    except KeyboardInterrupt:
+        parser.exit(130, f"Interrupted. The same command resumes from {args.output}.\n")
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m idone_integrations.benchmarks",
+        description="Compare IDONE with its peers. Options override the suite's own settings.",
+    )
+    add = parser.add_argument
+    add("--suite", choices=[*SUITES, "speed"], default="quick", help="default: %(default)s")
+    add("--problems", nargs="+", metavar="NAME", help=f"binaryN, or any of {', '.join(NAMES)}")
+    add("--samplers", nargs="+", choices=CONTESTANTS, help="the first is compared with the rest")
+    add("--seeds", type=_positive, metavar="N", help="run the seeds 0 to N - 1")
+    add("--trials", type=_positive, metavar="N", help="default: each problem's own")
+    add("--in-flight", type=_positive, metavar="N", help="trials asked for before one is told")
+    workers = min(os.cpu_count() or 1, 4)
+    add("--workers", type=_positive, metavar="N", default=workers, help="default: %(default)s")
+    add("--tsplib", type=Path, metavar="FILE", help="the route's cities; default: generated ones")
+    output = Path("benchmark-results/results.jsonl")
+    add("--output", type=Path, metavar="FILE", default=output, help="default: %(default)s")
+    add("--report-only", action="store_true", help="run nothing; report what --output holds")
+    return parser
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number of at least 1, got {text!r}")
+    return int(text)
+
+
+def _compare(args: argparse.Namespace) -> None:
+    jobs = _jobs(args)
+    if args.report_only:
+        stored = read_results(args.output)
+        results = [stored[run] for _, run in jobs if run in stored]
+    else:
+        args.output.parent.mkdir(parents=True, exist_ok=True)
+        results = run_all(jobs, args.output, args.workers)
+    if not results:
+        raise ValueError("There is nothing to report: no run of this selection has a result.")
+    grouped = report.group(results)
+    print(report.scores(grouped), report.times(grouped), sep="\n\n")
+    if _installed("plots", "matplotlib"):
+        from .figures import draw_all
+
+        paths = draw_all(grouped, args.output.with_name(f"{args.output.stem}-{args.suite}"))
+        print(f"\nResults: {args.output}\nPlots: {', '.join(map(str, paths))}")
+
+
+def _jobs(args: argparse.Namespace) -> list[Job]:
+    suite = SUITES[args.suite]
+    in_flight = args.in_flight or suite.in_flight
+    found = (find_problem(name, args.tsplib) for name in args.problems or suite.problems)
+    problems: list[Problem] = list({problem.name: problem for problem in found}.values())
+    samplers = list(dict.fromkeys(args.samplers or suite.samplers))
+    if not args.report_only:
+        problems = [problem for problem in problems if _installed(problem.name, problem.requires)]
+        samplers = [name for name in samplers if _installed(name, CONTESTANTS[name].requires)]
+    for name in samplers:
+        if in_flight > 1 and not CONTESTANTS[name].parallel:
+            raise ValueError(f"{name} runs one trial at a time; leave it out, or --in-flight.")
+    trials = args.trials or suite.trials
+    return [
+        (p, Run(p.name, sampler, seed, trials or p.trials, in_flight, p.data_digest))
+        for seed in range(args.seeds or suite.seeds)
+        for p in problems
+        for sampler in samplers
+    ]
+
+
+def _installed(what: str, module: str | None) -> bool:
+    if module is None or find_spec(module) is not None:
+        return True
+    remedy = "pip install torch" if module == "torch" else "it comes with the `benchmarks` extra"
+    print(f"Skipping {what}: {module} is not installed ({remedy}).", file=sys.stderr)
+    return False

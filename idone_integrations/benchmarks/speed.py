@@ -1,0 +1,83 @@
+"""Processor time a trial with a trivial objective, all samplers in one process."""
+
+import time
+import tracemalloc
+from collections.abc import Sequence
+
+import numpy as np
+import optuna
+from tqdm import tqdm
+
+from ..core.axes import Axis, Int
+from ..core.optimizer import Optimizer
+from ..optuna_sampler.sampler import IDONESampler
+from .problems import binary
+from .report import table
+from .samplers import suggest_all
+
+_TEN, _HUNDRED = [Int(0, 20)] * 10, [Int(0, 1)] * 100
+_STRETCH = 64  # trials around the mark; it spans the default model's rarest periodic work
+
+
+class _Timed:
+    def __init__(self, sampler: optuna.samplers.BaseSampler, axes: Sequence[Axis]) -> None:
+        self.study, self._axes, self._count = optuna.create_study(sampler=sampler), axes, 0
+        self._centre = np.random.default_rng(0).random(len(axes)) * getattr(axes[0], "high", 1)
+
+    def run(self, trials: int) -> float:
+        """Milliseconds a trial."""
+        start = time.process_time()
+        self.study.optimize(self._objective, trials)
+        self._count += trials
+        return 1000 * (time.process_time() - start) / trials
+
+    def around(self, mark: int) -> float:
+        self.run(mark - _STRETCH // 2 - self._count)
+        return self.run(_STRETCH)
+
+    def _objective(self, trial: optuna.Trial) -> float:
+        return float(np.square(suggest_all(trial, self._axes) - self._centre).sum())
+
+
+def measure_speed() -> str:
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    makers = (IDONESampler, optuna.samplers.TPESampler, optuna.samplers.RandomSampler)
+    ten, hundred = ([_Timed(make(seed=0), axes) for make in makers] for axes in (_TEN, _HUNDRED))
+    cases = [("ten integers", ten, 100), ("ten integers", ten, 500), ("100 binary", hundred, 500)]
+    rows, ours = [], []
+    for label, studies, mark in tqdm(cases, unit="case"):
+        idone, tpe, floor = (study.around(mark) for study in studies)
+        figures = (idone, tpe, floor, tpe / idone, idone / floor)
+        rows.append([f"{label}, trial {mark}", *(f"{figure:.2f}" for figure in figures)])
+        ours.append(idone)
+    late = ten[0].around(5000)
+    header = ["ms a trial", "idone", "tpe", "random", "tpe / idone", "idone / random"]
+    return "\n".join(
+        [
+            table(header, rows),
+            "",
+            f"idone at trial 5,000: {late:.2f} ms, {late / ours[1]:.2f} times that at trial 500",
+            f"idone's own memory at trial 5,000: {_megabytes(ten[0]):.1f} MB",
+            *(f"{m} on binary100, in the core: {_step(m):.2f} ms" for m in ("basic", "advanced")),
+        ]
+    )
+
+
+def _megabytes(timed: _Timed) -> float:
+    """What a new sampler holds once it has read the study and proposed some trials."""
+    tracemalloc.start()
+    timed.study.sampler = IDONESampler(seed=0)
+    timed.run(10)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return held / 1e6
+
+
+def _step(model: str, steps: int = 500) -> float:
+    instance = binary(100, np.random.default_rng(0))
+    optimizer = Optimizer({f"x{i}": a for i, a in enumerate(instance.axes)}, model=model, seed=1)
+    start = time.process_time()
+    for _ in range(steps):
+        params = optimizer.ask() or {}
+        optimizer.tell(params, instance.measure(list(params.values()))[0])
+    return 1000 * (time.process_time() - start) / steps

@@ -1,0 +1,30 @@
+"""Named selections of problems, samplers and seeds."""
+
+from dataclasses import dataclass
+
+from .problems import NAMES
+
+_SHORT = [name for name in NAMES if name.startswith(("mixed-", "hpo", "nas"))]
+_PAPER = ("paper-advanced", "paper-basic", "annealing", "hyperopt", "random")
+
+
+@dataclass(frozen=True)
+class Suite:
+    problems: tuple[str, ...]
+    samplers: tuple[str, ...]
+    seeds: int
+    trials: int | None = None  # by default each problem's own
+    in_flight: int = 1
+
+
+SUITES = {
+    "quick": Suite(tuple(_SHORT), ("idone", "tpe"), seeds=8),
+    "tiny": Suite(("rosenbrock10", "route"), ("idone", "tpe", "random"), seeds=2, trials=25),
+    "full": Suite(tuple(NAMES), ("idone", "tpe", "random"), seeds=20),
+    "peers": Suite(tuple(_SHORT), ("idone", "tpe", "gp", "hyperopt", "random"), seeds=10),
+    "parallel": Suite(
+        ("hpolib-naval_propulsion", "hpolib-protein_structure"), ("idone", "tpe"), 30, in_flight=8
+    ),
+    "paper": Suite(("route", "binary100"), _PAPER, seeds=5),
+    "scaling": Suite(tuple(f"binary{d}" for d in (5, 10, 20, 50, 100, 150)), _PAPER, seeds=2),
+}
