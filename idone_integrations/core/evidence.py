@@ -77,7 +77,8 @@ class Evidence:
         parts = np.array([unary, pairs, matern52(rho)])
         matrix = np.zeros((n, n))
         matrix[self._upper] = np.einsum("j,jp", kernel.mix, parts)
-        inverse, log_determinant = linalg.invert(matrix + matrix.T + (1 + kernel.noise) * np.eye(n))
+        upper, root = linalg.cholesky(matrix + matrix.T + (1 + kernel.noise) * np.eye(n))
+        inverse, log_determinant = linalg.product(root, root.T), 2 * np.log(upper.diagonal()).sum()
 
         shares = inverse.sum(axis=0)
         value, slope = -rows * log_determinant / 2, -rows * inverse  # slope = 2 d(value) / dK

@@ -1,16 +1,19 @@
 """Linear algebra that stays on the calling thread.
 
 OpenBLAS hands even small factorisations and matrix products to its thread pool. That costs more
-than it saves here, and stalls when a training job holds the other cores. The packed and
-one-vector routines below are never threaded, and no process-wide setting has to change.
+than it saves here, and stalls when a training job holds the other cores. Packed routines and
+small enough tiles are never threaded, and no process-wide setting has to change.
 """
 
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from .arrays import Bools, Floats
+
+_LARGEST_TILE = 2**18  # multiplications; OpenBLAS threads a product that has more
+_WIDTH = 32
 
 
 @lru_cache(maxsize=4)
@@ -18,40 +21,37 @@ def _lower(size: int) -> Bools:
     return np.tri(size, dtype=bool)
 
 
-def _packed_cholesky(matrix: Floats) -> Floats:
-    packed: Floats
-    packed, failed_at = lapack.dpptrf(len(matrix), matrix[_lower(len(matrix))])
+def cholesky(matrix: Floats) -> tuple[Floats, Floats]:
+    """The upper triangle R with R'R = matrix, and its inverse."""
+    size = len(matrix)
+    packed, failed_at = lapack.dpptrf(size, matrix[_lower(size)])
     if failed_at:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
-    return packed
+    lower, inverse = np.zeros((size, size)), np.zeros((size, size))
+    lower[_lower(size)] = packed
+    for start in range(0, size, _WIDTH):
+        block = slice(start, start + _WIDTH)
+        corner = lapack.dtrtri(lower[block, block].T)[0]
+        inverse[block, block] = corner
+        if start:
+            above = product(inverse[:start, :start], lower[block, :start].T)
+            inverse[:start, block] = -product(above, corner)
+    return lower.T, inverse
 
 
-def cholesky(matrix: Floats) -> Floats:
-    """The upper triangle R, in Fortran order, with R'R = matrix."""
-    lower = np.zeros(matrix.shape)
-    lower[_lower(len(matrix))] = _packed_cholesky(matrix)
-    return lower.T
-
-
-def invert(matrix: Floats) -> tuple[Floats, float]:
-    """The inverse of a positive definite matrix, and the log of the matrix's determinant."""
-    size = len(matrix)
-    packed = _packed_cholesky(matrix)
-    diagonal = packed[np.cumsum(np.arange(1, size + 1)) - 1]
-    return lapack.dpptrs(size, packed, np.eye(size))[0], 2 * float(np.log(diagonal).sum())
-
-
-def whiten(factor: Floats, rows: Floats) -> Floats:
-    """Solve R'x = row for each row."""
-    return np.array([blas.dtrsv(factor, row, trans=1) for row in rows])
-
-
-def solve(factor: Floats, vector: Floats) -> Floats:
-    """Solve R'R x = vector."""
-    solution: Floats = blas.dtrsv(factor, blas.dtrsv(factor, vector, trans=1))
-    return solution
+def product(left: Floats, right: Floats, *, upper: bool = False) -> Floats:
+    """left @ right, in tiles. `upper` says that `right` is upper triangular."""
+    result = np.empty((len(left), right.shape[1]))
+    for start in range(0, right.shape[1], _WIDTH):
+        block = slice(start, start + _WIDTH)
+        depth = min(start + _WIDTH, len(right)) if upper else len(right)
+        height = max(_LARGEST_TILE // (depth * _WIDTH), 1)
+        for top in range(0, len(left), height):
+            rows = slice(top, top + height)
+            np.matmul(left[rows, :depth], right[:depth, block], out=result[rows, block])
+    return result
 
 
 def times(matrix: Floats, vector: Floats) -> Floats:
-    product: Floats = np.einsum("ij,j", matrix, vector)
-    return product
+    result: Floats = np.einsum("ij,j", matrix, vector)
+    return result

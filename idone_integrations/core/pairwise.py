@@ -30,6 +30,7 @@ def warp(v, kind=None):
         return np.sqrt(q) * 4
     v = clip_infinities(v)
     s = np.quantile(v, X.get("wq", 0.25)) - v.min() or np.ptp(v) or 1
+    if X.get("tie") and np.ptp(v) > 0: s = np.quantile(v[v > v.min()], X.get("wq", .25)) - v.min()
     z = np.log1p((v - v.min()) / s)
     if kind == "val2":
         z = np.log1p(z)
@@ -79,51 +80,41 @@ class PairwiseSurrogate:
         units = window.units
         dist = axis_distances(units[order[0]], units, kernel.unordered)
         radius = np.clip(np.sqrt(np.mean(dist[order[:8]] ** 2, axis=0)), 1e-4, 0.3)
-        le = X.get("local", 0)
-        local = bool(le) and self.t % le == le - 1 and len(values) >= X.get("lstart", 25)
-        if X.get("lfloat") and (space.levels < 32).all(): local = False
-        if local:
-            near = np.argsort(np.square(dist * kernel.rates).sum(axis=1))[: X.get("ln", 40)]
-            values, units = values[near], units[near]
-            o = np.argsort(values)
-            sp = np.sqrt(np.mean(dist[near][o[: X.get("lbest", 10)]] ** 2, axis=0))
-            floor = np.maximum(1 / (space.levels - 1 + 1e-9), 1e-4)
-            if X.get("liso"):
-                f = np.sqrt(np.mean((sp * kernel.rates)[~kernel.unordered] ** 2)) if (~kernel.unordered).any() else 1
-                rates = np.where(kernel.unordered, kernel.rates, kernel.rates * max(1, X["liso"] / max(f, 1e-4)))
-            else:
-                rates = np.where(kernel.unordered, kernel.rates, 1.732 / (X.get("ll", 3) * np.maximum(sp, floor * X.get("lf", .5))))
-            lk = Kernel(kernel.unordered, rates, np.array(X.get("lmix", [.25, .25, .5])), X.get("lreach", 2) / len(space), X.get("lnoise", None) or kernel.noise)
-            factor = Factor.of(lk, units)
-            targets = warp(values, X.get("lwarp"))
-            bases = window.points[near][o[:3]]
-            feasible = violations[near] == 0
-        else:
-            targets = warp(values)
-            bases = window.points[order[:X.get("top", 5)]]
-            feasible = violations == 0
-            radius = np.maximum(radius, X.get("minrad", 0.05))
+        local = False
+        stall = len(values) - 1 - values.argmin()
+        if X.get("ties"): stall = 99 * ((values == values.min()).sum() >= X["ties"])
+        away = X.get("away") if stall >= X.get("s0", 8) and self.t % X.get("ak", 2) == 0 else None
+        targets = warp(values, X.get("awarp") if away else None)
+        bases = window.points[order[:X.get("top", 5)]]
+        feasible = violations == 0
+        radius = np.maximum(radius, X.get("minrad", 0.05))
         level = factor.level(targets)
         fit = factor.fit(targets, level + X.get("pess", 0) * (targets.max() - level))
         sm = fit.smoothed(targets)
         incumbent = (sm if X.get("smooth", 1) else targets)[feasible].min(initial=targets.max())
         if X.get("sbase") and not local:
             bases = window.points[np.argsort(sm)[:X.get("top", 5)]]
-        dev = X.get("ldev", X.get("dev", 0.8)) if local else X.get("dev", 0.8)
-        if isinstance(dev, tuple): dev = dev[(self.t // (le or 1)) % len(dev)]
+        dev = X.get("adev", .8) if away else X.get("dev", 0.8)
         fit = fit.awaiting(kernel_units(space, running))
 
         def score(points: Floats) -> Floats:
             similarity = fit.similarity(kernel_units(space, points))
             mean = fit.mean(similarity)
             chance = np.zeros(len(points)) if log_chance is None else log_chance(points)
-            key = mean - chance
-            if X.get("scr2"):
-                key = key - X["scr2"] * np.sqrt(fit.prior_variance * np.maximum(1 - similarity.max(axis=1) ** 2, 0))
-            short = np.argsort(key)[: X.get("screen", 32)]
-            scores = np.full(len(points), -np.inf)
-            deviation = dev * fit.deviation(similarity[short])
-            scores[short] = log_expected_improvement(incumbent - mean[short], deviation)
-            return scores + chance
+            if X.get("edge"): chance = chance - X["edge"] * (((points == space.low) | (points == space.high)) & ~space.unordered & (space.levels > 3)).sum(axis=1)
+            if X.get("gum"): chance = chance + X["gum"] * rng.gumbel(size=len(points))
+            return log_expected_improvement(incumbent - mean, dev * fit.deviation(similarity)) + chance
 
+        if away in ("rand", "wide"):
+            N = X.get("an", 32)
+            if away == "rand":
+                c = region.draw(N)
+            else:
+                top = window.points[order[:max(5, len(order) // 4)]]
+                c = top[rng.integers(len(top), size=(N, len(space))), np.arange(len(space))]
+                c = np.where(rng.random(c.shape) < X.get("amut", .3), region.draw(N), c)
+            c = region.admit(c)
+            if len(c):
+                if X.get("aopt"): return c[fit.mean(fit.similarity(kernel_units(space, c))).argmin()]
+                return c[score(c).argmax()]
         return maximise(score, region, bases, radius, local)

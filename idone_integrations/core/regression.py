@@ -16,49 +16,53 @@ class Factor:
 
     kernel: Kernel
     units: Floats  # (n, d)
-    upper: Floats  # (n, n), in Fortran order
+    upper: Floats  # (n, n): R, with R'R = K + noise * I
+    inverse: Floats  # of R, which turns many triangular solves into one product
 
     @classmethod
     def of(cls, kernel: Kernel, units: Floats) -> "Factor":
         """From scratch, in O(n^3)."""
         matrix = kernel.between(units, units) + kernel.noise * np.eye(len(units))
-        return cls(kernel, units, linalg.cholesky(matrix))
+        return cls(kernel, units, *linalg.cholesky(matrix))
 
     def extended(self, new: Floats) -> "Factor":
         """With more points, in O(n^2) each."""
-        units = np.vstack([self.units, new])
-        upper = self.upper
-        for n, similarity in enumerate(self.kernel.between(new, units), start=len(self.units)):
-            column = linalg.whiten(upper, similarity[None, :n])[0]
-            grown = np.zeros((n + 1, n + 1), order="F")
-            grown[:n, :n], grown[:n, n] = upper, column
-            grown[n, n] = np.sqrt(max(1 - column @ column, 0) + self.kernel.noise)
-            upper = grown
-        return Factor(self.kernel, units, upper)
+        units, old = np.vstack([self.units, new]), len(self.units)
+        upper, inverse = (np.zeros((len(units), len(units)), order="F") for _ in range(2))
+        upper[:old, :old], inverse[:old, :old] = self.upper, self.inverse
+        for n, similarity in enumerate(self.kernel.between(new, units), start=old):
+            upper[:n, n] = column = linalg.times(inverse[:n, :n].T, similarity[:n])
+            upper[n, n] = pivot = np.sqrt(max(1 - column @ column, 0) + self.kernel.noise)
+            inverse[:n, n] = linalg.times(inverse[:n, :n], -column / pivot)
+            inverse[n, n] = 1 / pivot
+        return Factor(self.kernel, units, upper, inverse)
 
     def without(self, index: int) -> "Factor":
-        """With one point evicted, by Givens rotations in O(n^2)."""
-        rotations = np.eye(len(self.units), order="F")
-        upper = qr_delete(rotations, self.upper, index, which="col", check_finite=False)[1]
+        """With one point evicted, in O(n^2): the rotations that mend R mend its inverse too."""
+        rotated, upper = qr_delete(self.inverse, self.upper, index, which="col", check_finite=False)
         units = np.delete(self.units, index, axis=0)
-        return Factor(self.kernel, units, np.asfortranarray(upper[:-1]))
+        return Factor(self.kernel, units, upper[:-1], np.delete(rotated[:, :-1], index, axis=0))
+
+    def solve(self, vector: Floats) -> Floats:
+        return linalg.times(self.inverse, linalg.times(self.inverse.T, vector))
 
     def fit(self, targets: Floats, prior_mean: float | None = None) -> "Fit":
-        """Two triangular solves. By default the prior mean is the generalised least-squares one."""
+        """One solve. By default the prior mean is the generalised least-squares one."""
         if prior_mean is None:
             prior_mean = self.level(targets)
-        weights = linalg.solve(self.upper, targets - prior_mean)
+        weights = self.solve(targets - prior_mean)
         variance = max(float(weights @ (targets - prior_mean)) / len(targets), 1e-12)
         return Fit(self, weights, prior_mean, variance)
 
     def unexplained(self, similarity: Floats) -> Floats:
         """The share of the prior variance that is left at other points."""
-        explained = np.square(linalg.whiten(self.upper, similarity)).sum(axis=1)
+        whitened = linalg.product(similarity, self.inverse, upper=True)
+        explained = np.einsum("cn,cn->c", whitened, whitened)
         return np.asarray(np.maximum(1 - explained, 1e-12))
 
     def level(self, targets: Floats) -> float:
         """The targets' mean, with a cluster of points counting as about one."""
-        shares = linalg.solve(self.upper, np.ones(len(targets)))
+        shares = self.solve(np.ones(len(targets)))
         return float(shares @ targets / shares.sum())
 
 

@@ -1,0 +1,74 @@
+"""A driver process for the tests of recovery: start FOLDER | restore FOLDER | lose-a-node FOLDER."""
+
+import json
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import ray
+from ray import tune
+from ray.cluster_utils import Cluster
+
+from idone_integrations import IDONESearch
+
+action, folder = sys.argv[1], Path(sys.argv[2])
+SPACE = {"x": tune.randint(0, 21), "y": tune.randint(0, 21)}
+TRIALS = 16
+
+
+def trainable(config):
+    time.sleep(0.3)
+    node = ray.get_runtime_context().get_node_id()
+    return {"loss": (config["x"] - 2) ** 2 + (config["y"] - 5) ** 2, "node": node}
+
+
+class Sabotage(tune.Callback):
+    """Strikes once, when `ready` holds for the finished trials."""
+
+    def __init__(self, ready, strike):
+        self.ready, self.strike = ready, strike
+
+    def on_step_begin(self, iteration, trials, **info):
+        finished = [trial for trial in trials if trial.status == "TERMINATED"]
+        if not (folder / "struck").exists() and self.ready(finished):
+            (folder / "struck").write_text(json.dumps([trial.trial_id for trial in finished]))
+            self.strike()
+
+
+def tuner(sabotage):
+    search = IDONESearch(seed=0)
+    config = tune.TuneConfig("min", "loss", search, num_samples=TRIALS, reuse_actors=True)
+    retries = tune.FailureConfig(max_failures=3)
+    place = tune.RunConfig("run", str(folder), failure_config=retries, callbacks=[sabotage])
+    return tune.Tuner(trainable, param_space=SPACE, tune_config=config, run_config=place)
+
+
+def saved(finished):
+    """Whether Tune's latest snapshot holds six finished trials."""
+    states = sorted((folder / "run").glob("experiment_state-*.json"))
+    return bool(states) and states[-1].read_text().count("TERMINATED") >= 6
+
+
+def remove_worker_node():
+    sys.cluster.remove_node(sys.worker_node, allow_graceful=False)
+
+
+if action == "lose-a-node":
+    # Kept on `sys`, because Tune pickles callbacks together with the globals that they name.
+    sys.cluster = Cluster(True, head_node_args={"num_cpus": 1, "include_dashboard": False})
+    sys.worker_node = sys.cluster.add_node(num_cpus=1)
+    ray.init(address=sys.cluster.address)
+    both = Sabotage(lambda done: len({t.last_result["node"] for t in done}) > 1, remove_worker_node)
+    results = tuner(both).fit()
+    ray.shutdown()
+    sys.cluster.shutdown()
+else:
+    ray.init(address="local", include_dashboard=False, num_cpus=2)
+    if action == "start":
+        tuner(Sabotage(saved, lambda: os.killpg(0, signal.SIGKILL))).fit()
+    results = tune.Tuner.restore(str(folder / "run"), trainable, param_space=SPACE).fit()
+
+trials = {r.metrics["trial_id"]: [r.config, r.metrics["loss"], r.metrics["node"]] for r in results}
+(folder / "trials.json").write_text(json.dumps(trials))
