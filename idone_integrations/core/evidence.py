@@ -27,17 +27,17 @@ class KernelPrior:
         space: Space,
         *,
         noise: float = 0.01,
-        noise_spread: float = 1.5,
+        noise_spread: float = 2.5,
         least_noise: float = 1e-5,
     ) -> "KernelPrior":
         d, two_valued = len(space), space.unordered | (space.levels == 2)
-        rates = np.where(two_valued, X.get("crate", 2.0), X.get("rate", 4.0))
-        centre = np.log([*rates, *X.get("mix", (1, 1, 1)), X.get("reach", 2.0) / d, X.get("noise", noise)])
-        spread = np.array([*[X.get("rs", 0.7)] * d, *[X.get("ms", 1.0)] * 3, X.get("gs", 0.7), X.get("ns", noise_spread)])
+        rates = np.where(two_valued, X.get("crate", 2.0), X.get("rate", 3.5))
+        centre = np.log([*rates, *X.get("mix", (1, 1, 2)), X.get("reach", 3.0) / d, X.get("noise", noise)])
+        spread = np.array([*[X.get("rs", 1.1)] * d, *[X.get("ms", 1.0)] * 3, X.get("gs", 0.7), X.get("ns", noise_spread)])
         return cls(space.unordered, centre, spread, least_noise)
 
     def kernel(self, logs: Floats) -> Kernel:
-        reach, noise = np.exp(logs[-2:])
+        reach, noise = np.exp(logs[-2:]).tolist()
         mix = softmax(logs[-5:-2])
         return Kernel(self.unordered, np.exp(logs[:-5]), mix, reach, noise + self.least_noise)
 

@@ -8,6 +8,7 @@ where rho^2 = reach * sum_i r_i^2. All three follow from sum k_i, sum k_i^2 and 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,7 +17,8 @@ from .arrays import Bools, Floats, Ints
 from .space import Space
 
 _ABSENT = -1000.0
-_BLOCK = 2**21  # elements in the largest temporary array
+_BLOCK = 2**20  # elements in the largest temporary array
+_FEW_AXES = 16  # up to here, finding the axes that changed costs more than it saves
 
 
 def kernel_units(space: Space, points: Floats) -> Floats:
@@ -26,17 +28,20 @@ def kernel_units(space: Space, points: Floats) -> Floats:
     return np.where(np.isnan(units), _ABSENT, units)
 
 
-def axis_distances(a: Floats, b: Floats, unordered: Bools) -> Floats:
+def axis_distances(a: Floats, b: Floats, unordered: Bools, out: Floats | None = None) -> Floats:
     """Distances along single axes. Any two choices are 1 apart.
 
     An absent parameter stands half a range off the middle of its axis, so that distances stay
     those of a plane and the kernel stays positive definite.
     """
-    distances = np.abs(a - b)
+    distances: Floats = np.subtract(a, b, out=out)
+    np.abs(distances, out=distances)
     if a.min(initial=0) == _ABSENT or b.min(initial=0) == _ABSENT:
         one_absent = (a == _ABSENT) != (b == _ABSENT)
-        distances = np.where(one_absent, np.hypot(a + b - _ABSENT - 0.5, 0.5), distances)
-    return np.where(unordered, distances > 0, distances) if unordered.any() else distances
+        np.hypot(np.maximum(a, b) - 0.5, 0.5, out=distances, where=one_absent)
+    if unordered.any():
+        np.sign(distances, out=distances, where=unordered)
+    return distances
 
 
 def matern52(rho: Floats) -> Floats:
@@ -52,27 +57,11 @@ class Kernel:
     noise: float  # on the diagonal, as a share of the prior variance: equation 4's lambda
 
     def between(self, units: Floats, others: Floats) -> Floats:
-        """(c, n). A row costs O(n) for each axis on which it differs from the first row."""
-        changed = units != units[0]
-        if len(units) > 2 and np.count_nonzero(changed) * len(others) > _BLOCK:
-            return np.vstack([self.between(half, others) for half in np.array_split(units, 2)])
-        d, n = units.shape[1], len(others)
-        rows, columns = np.nonzero(changed)
-        moved = units[rows, columns]
-        # Many candidates make the same move: evaluate it once.
-        _, first, move = np.unique(columns + 1j * moved, return_index=True, return_inverse=True)
-        columns = np.concatenate([np.arange(d), columns[first]])
-        terms = self._terms(np.concatenate([units[0], moved[first]]), columns, others)
-        sums = terms[:d].sum(axis=0)[None]
-        if len(rows):
-            terms[d:] -= terms[columns[d:]]
-            starts = np.searchsorted(rows, np.arange(len(units) + 1))
-            makes = csr_array((np.ones(len(rows)), move, starts), (len(units), len(first)))
-            sums = (makes @ terms[d:].reshape(-1, 3 * n)).reshape(-1, 3, n) + sums
-        elif len(units) > 1:
-            sums = sums.repeat(len(units), axis=0)
-        unary, pairs, rho = self.parts(sums[:, 0], sums[:, 1], sums[:, 2])
-        similarity: Floats = self.mix[0] * unary + self.mix[1] * pairs + self.mix[2] * matern52(rho)
+        """(c, n), in the precision of `units`."""
+        others = np.ascontiguousarray(others.T, units.dtype)
+        unary, pairs, rho = self.parts(*self._sums(units, others))
+        shares = self.mix.tolist()
+        similarity: Floats = shares[0] * unary + shares[1] * pairs + shares[2] * matern52(rho)
         return similarity
 
     def parts(self, k: Floats, k_squared: Floats, r_squared: Floats) -> tuple[Floats, ...]:
@@ -81,12 +70,40 @@ class Kernel:
         pairs = (k * k - k_squared) * (1 / (d * (d - 1))) if d > 1 else k
         return k * (1 / d), pairs, np.sqrt(self.reach * np.abs(r_squared))
 
-    def _terms(self, units: Floats, columns: Ints, others: Floats) -> Floats:
-        """(moves, 3, n): k_i, k_i^2 and r_i^2."""
-        r = axis_distances(units[:, None], others.T[columns], self.unordered[columns, None])
-        r *= self.rates[columns, None]
-        terms = np.empty((len(units), 3, len(others)))
-        np.multiply(1 + r, np.exp(-r), out=terms[:, 0])
-        np.square(terms[:, 0], out=terms[:, 1])
-        np.square(r, out=terms[:, 2])
-        return terms
+    def _sums(self, units: Floats, others: Floats) -> Floats:
+        """(3, c, n): the sums of k_i, k_i^2 and r_i^2. `others` has an axis in each row."""
+        direct = len(units) == 1 or len(self.rates) <= _FEW_AXES
+        work = units.size if direct else np.count_nonzero(units != units[0])
+        if len(units) > 1 and work * others.shape[1] > _BLOCK:
+            return np.hstack([self._sums(half, others) for half in np.array_split(units, 2)])
+        if not direct:
+            return self._sums_by_moves(units, others)
+        r, k = self._terms(units.T[:, :, None], others[:, None], np.s_[:, None, None])
+        squares = (np.einsum("icn,icn->cn", term, term) for term in (k, r))
+        return np.array([k.sum(axis=0), *squares])
+
+    def _sums_by_moves(self, units: Floats, others: Floats) -> Floats:
+        """A row costs O(n) for each axis on which it differs from the first row."""
+        d, n = others.shape
+        rows, columns = np.nonzero(units != units[0])
+        moved = units[rows, columns]
+        # Many candidates make the same move: evaluate it once.
+        _, first, move = np.unique(columns + 1j * moved, return_index=True, return_inverse=True)
+        columns = np.concatenate([np.arange(d), columns[first]])
+        positions = np.concatenate([units[0], moved[first]])
+        r, k = self._terms(positions[:, None], others[columns], np.s_[columns, None])
+        terms = np.hstack([k, k * k, r * r])
+        terms[d:] -= terms[columns[d:]]
+        starts = np.searchsorted(rows, np.arange(len(units) + 1))
+        makes = csr_array((np.ones_like(moved), move, starts), (len(units), len(first)))
+        sums: Floats = makes @ terms[d:] + terms[:d].sum(axis=0)
+        return sums.reshape(-1, 3, n).swapaxes(0, 1)
+
+    def _terms(self, a: Floats, b: Floats, axes: tuple[Any, ...]) -> tuple[Floats, Floats]:
+        """r_i and k_i. One block holds all that is large: separate ones cost page faults."""
+        r, k, spare = np.empty((3, *np.broadcast(a, b).shape), a.dtype)
+        axis_distances(a, b, self.unordered[axes], out=r)
+        r *= self.rates.astype(a.dtype)[axes]
+        np.exp(np.negative(r, out=k), out=k)
+        k *= np.add(r, 1, out=spare)
+        return r, k

@@ -41,7 +41,7 @@ def cholesky(matrix: Floats) -> tuple[Floats, Floats]:
 
 def product(left: Floats, right: Floats, *, upper: bool = False) -> Floats:
     """left @ right, in tiles. `upper` says that `right` is upper triangular."""
-    result = np.empty((len(left), right.shape[1]))
+    result = np.empty((len(left), right.shape[1]), left.dtype)
     for start in range(0, right.shape[1], _WIDTH):
         block = slice(start, start + _WIDTH)
         depth = min(start + _WIDTH, len(right)) if upper else len(right)

@@ -14,7 +14,7 @@ MOST_BASIS_FUNCTIONS = 5000  # a D x D matrix of 200 MB
 class Pairwise:
     """The default model. It keeps `memory` observations: the best half and the latest."""
 
-    memory: int = 256
+    memory: int = 128
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "memory", checks.integer("memory", self.memory, minimum=8))

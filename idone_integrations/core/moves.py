@@ -27,7 +27,7 @@ class Moves:
         return points
 
     def neighbours(self, base: Floats, most: int, radius: Floats) -> Floats:
-        """`base`, then changes of one variable: to each other level, if there are few."""
+        """Changes of one variable: to each other level, if there are few."""
         space = self._space
         columns = self._free[~np.isnan(base[self._free])]
         counts = np.minimum(space.levels[columns] - 1, _FEW_LEVELS).astype(int)
@@ -41,8 +41,8 @@ class Moves:
         positions[few] = self._rotate(positions[few], columns[few], shifts[few])
         if not few.all():
             positions[~few] = self._nearby(positions[~few], columns[~few], radius)
-        points = np.repeat(base[None], len(columns) + 1, axis=0)
-        points[np.arange(1, len(points)), columns] = positions
+        points = np.repeat(base[None], len(columns), axis=0)
+        points[np.arange(len(points)), columns] = positions
         return points
 
     def _rotate(self, positions: Floats, columns: Ints, shifts: Ints) -> Floats:

@@ -1,44 +1,78 @@
-"""The default model: a fit to ranks in dual form, and the point of greatest expected improvement."""
+"""The default model: a fit in dual form, and the point of greatest expected improvement."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import erfcx, ndtri
+from scipy.special import erfcx
 
 from ._knobs import X
 from .arrays import Floats, Ints
 from .evidence import KernelPrior
-from .kernel import Kernel, axis_distances, kernel_units
+from .kernel import axis_distances, kernel_units
 from .observation import Observation
 from .region import Region
-from .regression import Factor, Fit
 from .search import Score, maximise
 from .space import Space
-from .targets import *
+from .targets import best_first, compress, scalarise, value_matrix
+from .window import Window
+
+_PESSIMISM = 0.3  # far from the data, expect this share of the way from the mean to the worst
+_DEVIATION = 0.8  # a short study cannot afford all the exploration that the model asks for
+_BOUND_PENALTY = 0.5  # on log EI: the deviation peaks on the bounds, and optima seldom lie there
 
 
-def warp(v, kind=None):
-    kind = kind or X.get("warp", "normal")
-    if kind == "normal":
-        return normal_scores(v)
-    q = quantiles(v)
-    if kind == "uniform":
-        return q * 3.4
-    if kind == "log":
-        return np.log(q + X.get("lq", 0.02))
-    if kind == "sqrt":
-        return np.sqrt(q) * 4
-    v = clip_infinities(v)
-    s = np.quantile(v, X.get("wq", 0.25)) - v.min() or np.ptp(v) or 1
-    if X.get("tie") and np.ptp(v) > 0: s = np.quantile(v[v > v.min()], X.get("wq", .25)) - v.min()
-    z = np.log1p((v - v.min()) / s)
-    if kind == "val2":
-        z = np.log1p(z)
-    if kind == "sat":
-        z = (v - v.min()) / s; z = z / (1 + z)
-    if kind == "blend":
-        z = z / (z.std() or 1) + normal_scores(v)
-    return (z - z.mean()) / (z.std() or 1)
+class PairwiseSurrogate:
+    def __init__(self, space: Space, memory: int) -> None:
+        self._space = space
+        self._window = Window(KernelPrior.default(space), X.get('mem', memory), _priority, _targets)
+        self._has_interior = ~space.unordered & (space.levels > 3)
+
+    def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
+        self._window.add(points, kernel_units(self._space, points), observations)
+
+    def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
+        space, window = self._space, self._window
+        values = scalarise(value_matrix(window.observations), region.rng)
+        violations = np.array([observation.violation for observation in window.observations])
+        order = best_first(values[:, None], violations)
+        region.guide = ranked = window.points[order]
+
+        factor, targets = window.factor(region.rng), compress(values)
+        level = factor.level(targets)
+        fit = factor.fit(targets, level + X.get("pess", _PESSIMISM) * (targets.max() - level))
+        incumbent = targets[violations == 0].min(initial=targets.max())
+        if len(running):
+            running = kernel_units(space, running)
+            if X.get("believe", 1):
+                incumbent = min(incumbent, fit.mean(fit.similarity(running)).min())
+            fit = fit.awaiting(running)
+
+        def score(points: Floats) -> Floats:
+            similarity = fit.similarity(kernel_units(space, points).astype(np.float32))
+            deviation = X.get("dev", _DEVIATION) * fit.deviation(similarity)
+            scores = log_expected_improvement(incumbent - fit.mean(similarity), deviation)
+            scores -= X.get("edge", _BOUND_PENALTY) * self._count_new_bounds(points, ranked[0])
+            return scores if log_chance is None else scores + log_chance(points)
+
+        return maximise(score, region, ranked[:X.get("top", 5)], self._radius(window.units[order[:8]]))
+
+    def _count_new_bounds(self, points: Floats, best: Floats) -> Ints:
+        on_bound = (points == self._space.low) | (points == self._space.high)
+        if X.get("alledge"): return (on_bound & self._has_interior).sum(axis=1)
+        return np.count_nonzero(on_bound & (points != best) & self._has_interior, axis=1)
+
+    def _radius(self, best_units: Floats) -> Floats:
+        """Steps shrink on the axes where the best points agree."""
+        distances = axis_distances(best_units[0], best_units, self._space.unordered)
+        return np.clip(np.sqrt(np.mean(distances**2, axis=0)), X.get("minrad", 0.08), 0.3)
+
+
+def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
+    z = np.maximum(gain / deviation, -1e4)
+    below = -np.abs(z)
+    # h(z) = phi(z) + z Phi(z), written so that it does not underflow, and h(z) = z + h(-z).
+    log_h = np.log(1 / np.sqrt(2 * np.pi) + below * erfcx(-below / np.sqrt(2)) / 2) - below**2 / 2
+    return np.log(deviation) + np.where(z > 0, np.log(np.abs(z) + np.exp(log_h)), log_h)
 
 
 def _priority(observations: Sequence[Observation]) -> Ints:
@@ -46,75 +80,4 @@ def _priority(observations: Sequence[Observation]) -> Ints:
 
 
 def _targets(observations: Sequence[Observation]) -> Floats:
-    return np.array([warp(column) for column in value_matrix(observations).T])
-
-
-def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
-    z = np.maximum(gain / deviation, -1e4)
-    below = -np.abs(z)
-    # h(z) = phi(z) + z Phi(z), written so that it does not underflow, and h(z) = z + h(-z).
-    log_h = np.log(0.3989422804014327 + below * erfcx(-below / np.sqrt(2)) / 2) - below**2 / 2
-    return np.log(deviation) + np.where(z > 0, np.log(np.abs(z) + np.exp(log_h)), log_h)
-
-
-class PairwiseSurrogate:
-    def __init__(self, space: Space, memory: int) -> None:
-        from .window import Window
-        self._space = space
-        prior = KernelPrior.default(space)
-        self._window = Window(prior, X.get("mem", memory), _priority, _targets)
-        self.t = 0
-
-    def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
-        self._window.add(points, kernel_units(self._space, points), observations)
-
-    def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
-        space, window, rng = self._space, self._window, region.rng
-        self.t += 1
-        factor = window.factor(rng)
-        values = scalarise(value_matrix(window.observations), rng)
-        violations = np.array([o.violation for o in window.observations])
-        order = best_first(values[:, None], violations)
-        region.guide = window.points[order]
-        kernel = factor.kernel
-        units = window.units
-        dist = axis_distances(units[order[0]], units, kernel.unordered)
-        radius = np.clip(np.sqrt(np.mean(dist[order[:8]] ** 2, axis=0)), 1e-4, 0.3)
-        local = False
-        stall = len(values) - 1 - values.argmin()
-        if X.get("ties"): stall = 99 * ((values == values.min()).sum() >= X["ties"])
-        away = X.get("away") if stall >= X.get("s0", 8) and self.t % X.get("ak", 2) == 0 else None
-        targets = warp(values, X.get("awarp") if away else None)
-        bases = window.points[order[:X.get("top", 5)]]
-        feasible = violations == 0
-        radius = np.maximum(radius, X.get("minrad", 0.05))
-        level = factor.level(targets)
-        fit = factor.fit(targets, level + X.get("pess", 0) * (targets.max() - level))
-        sm = fit.smoothed(targets)
-        incumbent = (sm if X.get("smooth", 1) else targets)[feasible].min(initial=targets.max())
-        if X.get("sbase") and not local:
-            bases = window.points[np.argsort(sm)[:X.get("top", 5)]]
-        dev = X.get("adev", .8) if away else X.get("dev", 0.8)
-        fit = fit.awaiting(kernel_units(space, running))
-
-        def score(points: Floats) -> Floats:
-            similarity = fit.similarity(kernel_units(space, points))
-            mean = fit.mean(similarity)
-            chance = np.zeros(len(points)) if log_chance is None else log_chance(points)
-            if X.get("edge"): chance = chance - X["edge"] * (((points == space.low) | (points == space.high)) & ~space.unordered & (space.levels > 3)).sum(axis=1)
-            if X.get("gum"): chance = chance + X["gum"] * rng.gumbel(size=len(points))
-            return log_expected_improvement(incumbent - mean, dev * fit.deviation(similarity)) + chance
-
-        if away in ("rand", "wide"):
-            N = X.get("an", 32)
-            if away == "rand":
-                c = region.draw(N)
-            else:
-                top = window.points[order[:max(5, len(order) // 4)]]
-                c = top[rng.integers(len(top), size=(N, len(space))), np.arange(len(space))]
-                c = np.where(rng.random(c.shape) < X.get("amut", .3), region.draw(N), c)
-            c = region.admit(c)
-            if len(c):
-                if X.get("aopt"): return c[fit.mean(fit.similarity(kernel_units(space, c))).argmin()]
-                return c[score(c).argmax()]
-        return maximise(score, region, bases, radius, local)
+    return np.array([compress(column) for column in value_matrix(observations).T])

@@ -56,9 +56,9 @@ class Factor:
 
     def unexplained(self, similarity: Floats) -> Floats:
         """The share of the prior variance that is left at other points."""
-        whitened = linalg.product(similarity, self.inverse, upper=True)
+        whitened = linalg.product(similarity, self.inverse.astype(similarity.dtype), upper=True)
         explained = np.einsum("cn,cn->c", whitened, whitened)
-        return np.asarray(np.maximum(1 - explained, 1e-12))
+        return np.asarray(np.maximum(1 - explained, 8 * np.finfo(explained.dtype).eps), float)
 
     def level(self, targets: Floats) -> float:
         """The targets' mean, with a cluster of points counting as about one."""
@@ -78,7 +78,8 @@ class Fit:
 
     def mean(self, similarity: Floats) -> Floats:
         """O(n) a point."""
-        return self.prior_mean + linalg.times(similarity, self.weights)
+        offsets = linalg.times(similarity, self.weights.astype(similarity.dtype))
+        return self.prior_mean + offsets.astype(float)
 
     def deviation(self, similarity: Floats) -> Floats:
         """Of the noise-free value. O(n^2) a point."""

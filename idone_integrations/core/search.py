@@ -10,26 +10,25 @@ from .region import Region
 
 Score = Callable[[Floats], Floats]
 
+_MUTATIONS, _DRAWS, _NEIGHBOURS = 128, 16, 100
+_FEW_AXES = 12  # up to here the mutations alone find as good a point as climbing does
 
-def maximise(score: Score, region: Region, bases: Floats, radius: Floats, local: bool = False) -> Floats | None:
+
+def maximise(score: Score, region: Region, bases: Floats, radius: Floats) -> Floats | None:
     """Mutate `bases`, then climb from the best candidate. None if the region is used up."""
     moves = region.moves
-    candidates = region.admit(
-        np.vstack(
-            [
-                moves.neighbours(bases[0], X.get("nb", 100), radius),
-                moves.mutations(bases, X.get("mut", 100), radius),
-                region.draw(0 if local else X.get("rand", 8)),
-            ]
-        )
-    )
+    mutations = moves.mutations(bases, X.get("mut", _MUTATIONS), radius)
+    candidates = region.admit(np.concatenate([mutations, region.draw(X.get("rand", _DRAWS))]))
+    # A rule or a long history leaves few of them, and then the neighbours are worth a look.
+    scarce = len(candidates) < _MUTATIONS // 4
     if not len(candidates) and not len(candidates := region.find(32)):
         return None
     scores = score(candidates)
-    best, best_score = candidates[scores.argmax()], scores.max()
-    for _ in range(X.get("rounds", 2)):
-        candidates = region.admit(moves.neighbours(best, X.get("nb", 100), radius)[1:])
+    best: Floats = candidates[scores.argmax()]
+    best_score = scores.max()
+    for _ in range(X.get("rounds", 2 if scarce or len(region.free) > _FEW_AXES else 0)):
+        candidates = region.admit(moves.neighbours(best, _NEIGHBOURS, radius))
         if not len(candidates) or (scores := score(candidates)).max() <= best_score:
             break
         best, best_score = candidates[scores.argmax()], scores.max()
-    return best  # type: ignore[no-any-return]
+    return best

@@ -1,23 +1,31 @@
 """From objective values to what the models are fitted to. Lower is better throughout."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
+from ._knobs import X
 from .arrays import Floats, Ints
 from .observation import Observation
 
-
-def quantiles(values: Floats) -> Floats:
-    """Ranks as numbers in (0, 1). Ties share their mean rank."""
-    ordered = np.sort(values)
-    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / (2 * len(values))
+_GOOD_SHARE = 0.3
 
 
-def normal_scores(values: Floats) -> Floats:
-    scores: Floats = ndtri(quantiles(values))
-    return scores
+def compress(values: Floats) -> Floats:
+    """Linear among the best values and logarithmic beyond, with mean 0 and deviation 1.
+
+    A diverged run then swamps nothing, and a smooth minimum stays smooth, which ranks would spoil.
+    """
+    excess = clip_infinities(values)
+    excess = excess - excess.min()
+    good = np.sort(excess)[math.ceil(X.get("wq", _GOOD_SHARE) * (len(excess) - 1))]
+    if not excess.any():
+        return excess
+    scale = good or excess[excess > 0].min()
+    targets = np.log(excess + scale)
+    targets -= targets.mean()
+    return np.asarray(targets / (targets.std() or 1))
 
 
 def value_matrix(observations: Sequence[Observation]) -> Floats:
