@@ -36,7 +36,9 @@ def convergence(grouped: Grouped) -> Figure:
             trials, mean = np.arange(1, curves.shape[1] + 1), curves.mean(axis=0)
             error = curves.std(axis=0, ddof=len(curves) > 1) / math.sqrt(len(curves))
             axes.plot(trials, mean, color=_COLOURS[sampler], label=sampler)
-            axes.fill_between(trials, mean - error, mean + error, color=_COLOURS[sampler], alpha=0.2)
+            axes.fill_between(
+                trials, mean - error, mean + error, color=_COLOURS[sampler], alpha=0.2
+            )
             ceiling = max(ceiling, (mean + error)[len(mean) // 20])
         # The first few trials are chance, and would flatten the rest.
         floor = axes.dataLim.y0

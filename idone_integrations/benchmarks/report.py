@@ -70,7 +70,9 @@ def scores(grouped: Grouped) -> str:
         cells = [_cell(row[sampler]) if sampler in row else "" for sampler in samplers]
         for peer in judged:
             both = ours in row and peer in row
-            cells += [row[ours].against(row[peer]), f"{row[ours].half_way:.2f}"] if both else [""] * 2
+            cells += (
+                [row[ours].against(row[peer]), f"{row[ours].half_way:.2f}"] if both else [""] * 2
+            )
         rows.append([problem, *cells])
     extra = [title for peer in judged for title in (f"against {peer}", f"{ours} half-way")]
     lines = [

@@ -17,6 +17,7 @@ from .samplers import suggest_all
 
 _TEN, _HUNDRED = [Int(0, 20)] * 10, [Int(0, 1)] * 100
 _STRETCH = 64  # trials around the mark; it spans the default model's rarest periodic work
+_TURN = 8
 
 
 class _Timed:
@@ -31,12 +32,19 @@ class _Timed:
         self._count += trials
         return 1000 * (time.process_time() - start) / trials
 
-    def around(self, mark: int) -> float:
-        self.run(mark - _STRETCH // 2 - self._count)
-        return self.run(_STRETCH)
+    def run_to(self, trial: int) -> None:
+        self.run(trial - self._count)
 
     def _objective(self, trial: optuna.Trial) -> float:
         return float(np.square(suggest_all(trial, self._axes) - self._centre).sum())
+
+
+def _in_turns(marks: Sequence[tuple[_Timed, int]]) -> list[float]:
+    """Each study's time around its mark. Taking turns lets a busy machine slow all alike."""
+    for timed, mark in marks:
+        timed.run_to(mark - _STRETCH // 2)
+    turns = [[timed.run(_TURN) for timed, _ in marks] for _ in range(_STRETCH // _TURN)]
+    return [float(mean) for mean in np.mean(turns, axis=0)]
 
 
 def measure_speed() -> str:
@@ -44,19 +52,18 @@ def measure_speed() -> str:
     makers = (IDONESampler, optuna.samplers.TPESampler, optuna.samplers.RandomSampler)
     ten, hundred = ([_Timed(make(seed=0), axes) for make in makers] for axes in (_TEN, _HUNDRED))
     cases = [("ten integers", ten, 100), ("ten integers", ten, 500), ("100 binary", hundred, 500)]
-    rows, ours = [], []
+    rows = []
     for label, studies, mark in tqdm(cases, unit="case"):
-        idone, tpe, floor = (study.around(mark) for study in studies)
+        idone, tpe, floor = _in_turns([(study, mark) for study in studies])
         figures = (idone, tpe, floor, tpe / idone, idone / floor)
         rows.append([f"{label}, trial {mark}", *(f"{figure:.2f}" for figure in figures)])
-        ours.append(idone)
-    late = ten[0].around(5000)
+    late, early = _in_turns([(ten[0], 5000), (_Timed(IDONESampler(seed=0), _TEN), 500)])
     header = ["ms a trial", "idone", "tpe", "random", "tpe / idone", "idone / random"]
     return "\n".join(
         [
             table(header, rows),
             "",
-            f"idone at trial 5,000: {late:.2f} ms, {late / ours[1]:.2f} times that at trial 500",
+            f"idone at trial 5,000: {late:.2f} ms, {late / early:.2f} times that at trial 500",
             f"idone's own memory at trial 5,000: {_megabytes(ten[0]):.1f} MB",
             *(f"{m} on binary100, in the core: {_step(m):.2f} ms" for m in ("basic", "advanced")),
         ]

@@ -83,9 +83,7 @@ class Basis:
         z *= self._sign
         return z
 
-    def _tables(
-        self, weights: Floats, chosen: Bools, lowest: Ints, highest: Ints
-    ) -> list[Floats]:
+    def _tables(self, weights: Floats, chosen: Bools, lowest: Ints, highest: Ints) -> list[Floats]:
         """For each variable, the `chosen` functions' sum at lowest..highest, up to a constant."""
         chosen = chosen & (self._first < len(self.top))
         first, sign, weights = self._first[chosen], self._sign[chosen], weights[chosen]

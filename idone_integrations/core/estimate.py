@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._knobs import X
 from . import checks
 from .arrays import Bools, Floats, Ints
 from .evidence import Evidence, KernelPrior
@@ -20,6 +19,7 @@ from .targets import clip_infinities
 _MOST_POINTS = 400
 _LEARN_FROM = 150
 _NOISE_EVIDENCE = 3.0  # in log likelihood: noise must explain the values 20 times better
+_NEGLIGIBLE_NOISE = 1e-4  # of the prior variance: that much is the model's own misfit
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Estimate:
         lowest, middle, upper = np.quantile(values, [0, 0.5, 0.75])
         best_feasible = values[0]
         self._scale = float(upper - lowest) or float(np.ptp(values)) or 1.0
-        self._knee = max(middle + X.get("knee", 2) * self._scale, best_feasible)
+        self._knee = max(middle + 2 * self._scale, best_feasible)
         above = (values - self._knee) / self._scale
         self.targets = np.where(above > 0, np.log1p(np.log1p(np.abs(above))), above)
         self._most = max(self.targets.max(), 1)
@@ -80,20 +80,23 @@ class Estimate:
         learn = _head_and_spread(len(units), _LEARN_FROM if len(space) <= 200 else 64)
         prior = KernelPrior.default(space, noise=0.03, noise_spread=3.0, least_noise=1e-7)
         logs, evidence = _best_kernel(prior, units[learn], self.targets[learn])
-        repeats = self._repeats_differ(values)
-        if repeats is None:
-            quiet = replace(prior, centre=np.append(prior.centre[:-1], np.log(1e-6)))
-            quiet = replace(quiet, spread=np.append(prior.spread[:-1], 0.1))
-            self.evidence = evidence - _best_kernel(quiet, units[learn], self.targets[learn])[1]
-        self.noisy = self.evidence > _NOISE_EVIDENCE if repeats is None else repeats
-        self._fit = Factor.of(prior.kernel(logs), units).fit(self.targets)
+        kernel, noisy = prior.kernel(logs), self._repeats_differ(values)
+        if noisy is None:
+            noisy = (
+                kernel.noise > _NEGLIGIBLE_NOISE
+                and evidence
+                > _NOISE_EVIDENCE
+                + (_best_kernel(_without_noise(prior), units[learn], self.targets[learn])[1])
+            )
+        self.noisy = noisy
+        self._fit = Factor.of(kernel, units).fit(self.targets)
 
     def best_first(self) -> Ints:
         """Indices into `points`, the feasible ones first."""
         if not self.noisy or not np.isfinite(self._values[0]):
             return np.arange(len(self.points))
         # Of two that look alike, take the one that is better known.
-        cautious = self.interval(self.points, deviations=X.get("rk", .5))[2]
+        cautious = self.interval(self.points, deviations=0.5)[2]
         return np.lexsort((cautious, ~np.isfinite(self._values), ~self._feasible))
 
     def mean(self, points: Floats) -> Floats:
@@ -126,6 +129,11 @@ def _head_and_spread(count: int, most: int) -> Ints:
         return np.arange(count)
     half = most // 2
     return np.concatenate([np.arange(half), np.linspace(half, count - 1, half).astype(int)])
+
+
+def _without_noise(prior: KernelPrior) -> KernelPrior:
+    centre, spread = np.append(prior.centre[:-1], np.log(1e-6)), np.append(prior.spread[:-1], 0.1)
+    return replace(prior, centre=centre, spread=spread)
 
 
 def _best_kernel(prior: KernelPrior, units: Floats, targets: Floats) -> tuple[Floats, float]:

@@ -32,8 +32,17 @@ class KernelPrior:
     ) -> "KernelPrior":
         d, two_valued = len(space), space.unordered | (space.levels == 2)
         rates = np.where(two_valued, X.get("crate", 2.0), X.get("rate", 3.5))
-        centre = np.log([*rates, *X.get("mix", (1, 1, 2)), X.get("reach", 3.0) / d, X.get("noise", noise)])
-        spread = np.array([*[X.get("rs", 1.1)] * d, *[X.get("ms", 1.0)] * 3, X.get("gs", 0.7), X.get("ns", noise_spread)])
+        centre = np.log(
+            [*rates, *X.get("mix", (1, 1, 2)), X.get("reach", 3.0) / d, X.get("noise", noise)]
+        )
+        spread = np.array(
+            [
+                *[X.get("rs", 1.1)] * d,
+                *[X.get("ms", 1.0)] * 3,
+                X.get("gs", 0.7),
+                X.get("ns", noise_spread),
+            ]
+        )
         return cls(space.unordered, centre, spread, least_noise)
 
     def kernel(self, logs: Floats) -> Kernel:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import log_ndtr
 
-from ._knobs import X
 from .arrays import Floats, Ints
 from .evidence import KernelPrior
 from .kernel import kernel_units
@@ -90,10 +89,11 @@ def _not_failing(window: Window, rng: np.random.Generator) -> Score:
     fit = window.factor(rng).fit(failed)
     # Failures that strike everywhere alike are no reason to move.
     usual = 0.0 if failed.all() else np.clip(np.median(fit.smoothed(failed)[failed == 0]), 0, 0.9)
+    tolerated = max(_TOLERATED_RISK, 1 / failed.sum())  # a lone failure may be chance
 
     def score(units: Floats) -> Floats:
         risk = np.clip((fit.mean(fit.similarity(units)) - usual) / (1 - usual), 0, None)
-        return np.asarray(-X.get("fr", 3) * risk - 300 * np.maximum(risk - X.get("tol", _TOLERATED_RISK), 0))
+        return np.asarray(-3 * risk - 300 * np.maximum(risk - tolerated, 0))
 
     return score
 

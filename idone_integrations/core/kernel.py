@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats
 from .space import Space
 
 _ABSENT = -1000.0

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._knobs import X
 from . import linalg
 from .arrays import Floats
 from .basis import Basis
@@ -83,7 +82,7 @@ class LatticeSurrogate:
         else:
             shift = total / count
             deviation = np.sqrt(np.maximum(squares / count - shift**2, 0))
-            shares *= X.get("spread", _SPREAD) / np.where(deviation > 0, deviation, 1)
+            shares *= _SPREAD / np.where(deviation > 0, deviation, 1)
         centred = np.array(from_objectives) - np.outer(shift, from_ones)
         return np.asarray(from_prior + linalg.times(centred.T, shares))
 

@@ -21,7 +21,9 @@ class Moves:
         rng = self._rng
         points = bases[(len(bases) * rng.random(count) ** 2).astype(int)]
         if len(self._free):
-            rows = np.repeat(np.arange(count), np.minimum(rng.geometric(X.get("geo", 0.4), count), 8))
+            rows = np.repeat(
+                np.arange(count), np.minimum(rng.geometric(X.get("geo", 0.4), count), 8)
+            )
             columns = self._free[rng.integers(len(self._free), size=len(rows))]
             points[rows, columns] = self._nearby(points[rows, columns], columns, radius)
         return points

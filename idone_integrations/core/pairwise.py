@@ -24,7 +24,7 @@ _BOUND_PENALTY = 0.5  # on log EI: the deviation peaks on the bounds, and optima
 class PairwiseSurrogate:
     def __init__(self, space: Space, memory: int) -> None:
         self._space = space
-        self._window = Window(KernelPrior.default(space), X.get('mem', memory), _priority, _targets)
+        self._window = Window(KernelPrior.default(space), X.get("mem", memory), _priority, _targets)
         self._has_interior = ~space.unordered & (space.levels > 3)
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
@@ -54,11 +54,14 @@ class PairwiseSurrogate:
             scores -= X.get("edge", _BOUND_PENALTY) * self._count_new_bounds(points, ranked[0])
             return scores if log_chance is None else scores + log_chance(points)
 
-        return maximise(score, region, ranked[:X.get("top", 5)], self._radius(window.units[order[:8]]))
+        return maximise(
+            score, region, ranked[: X.get("top", 5)], self._radius(window.units[order[:8]])
+        )
 
     def _count_new_bounds(self, points: Floats, best: Floats) -> Ints:
         on_bound = (points == self._space.low) | (points == self._space.high)
-        if X.get("alledge"): return (on_bound & self._has_interior).sum(axis=1)
+        if X.get("alledge"):
+            return (on_bound & self._has_interior).sum(axis=1)
         return np.count_nonzero(on_bound & (points != best) & self._has_interior, axis=1)
 
     def _radius(self, best_units: Floats) -> Floats:

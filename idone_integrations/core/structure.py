@@ -103,7 +103,9 @@ class Structure:
             point[plain] = positions
             yield from self._branch(point, fixed, present, most)
 
-    def _branch(self, root: Floats, fixed: Floats, present: Set[int], most: int) -> Iterator[Floats]:
+    def _branch(
+        self, root: Floats, fixed: Floats, present: Set[int], most: int
+    ) -> Iterator[Floats]:
         def children(point: Floats, column: int) -> Iterator[Floats]:
             ranges, (form,) = self._forms(column, point[None], present)
             if form == ABSENT:

@@ -75,5 +75,7 @@ class Window:
         targets = targets[np.ptp(targets, axis=1) > 0]
         if len(targets) and X.get("steps", 6):
             steps = X.get("steps", 6) * (1 if self._learnt_at else 2)
-            self._logs = Evidence(self._prior, self.units[chosen], targets).climb(self._logs, steps, X.get("stride", .2))
+            self._logs = Evidence(self._prior, self.units[chosen], targets).climb(
+                self._logs, steps, X.get("stride", 0.2)
+            )
         self._learnt_at = self._count

@@ -123,7 +123,9 @@ class IDONESampler(BaseSampler):
         record.update(all_trials(study))
         rule = as_rule(self._allowed, (KeyError,))
         names = study.metric_names or ()
-        return Results.of(record.layout, record.engine.history, record.signs, objective, rule, names)
+        return Results.of(
+            record.layout, record.engine.history, record.signs, objective, rule, names
+        )
 
     def _exhausted(self, study: Study, trial: FrozenTrial, complete: bool) -> bool:
         record = self._read(study)

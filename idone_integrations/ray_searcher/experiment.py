@@ -140,5 +140,7 @@ class Experiment:
         self.asked, self.tickets = plain["asked"], dict(plain["tickets"])
         self.objects, self._done = dict(plain["objects"]), set(plain["done"])
         self._reports = copy.deepcopy(plain["reports"])
-        self._failed = {key: stored.params_from_plain(axes, p) for key, p in plain["failed"].items()}
+        self._failed = {
+            key: stored.params_from_plain(axes, p) for key, p in plain["failed"].items()
+        }
         self._curves = Curves(plain["curves"])

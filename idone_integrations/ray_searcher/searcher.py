@@ -86,7 +86,9 @@ class IDONESearch(Searcher):
         request = Request(experiment.asked, self._rule(template))
         if self._queue:
             point = read_point(template, self._queue[0], experiment.objects)
-            request = replace(request, fixed=point.params, rule=request.rule if point.missing else None)
+            request = replace(
+                request, fixed=point.params, rule=request.rule if point.missing else None
+            )
         elif self._options.stop_when_exhausted and engine.exhausted(request):
             return Searcher.FINISHED
         config = template.build(engine.propose(request).params)

@@ -144,7 +144,9 @@ def test_the_hypervolume_is_at_least_tpes(objective, reference):
         study = run(objective, 80, sampler=kind(seed=seed), directions=["minimize"] * 2)
         return hypervolume(study, reference)
 
-    ours, theirs = ([volume(kind, seed) for seed in range(3)] for kind in (IDONESampler, TPESampler))
+    ours, theirs = (
+        [volume(kind, seed) for seed in range(3)] for kind in (IDONESampler, TPESampler)
+    )
     assert np.mean(ours) >= np.mean(theirs)
 
 

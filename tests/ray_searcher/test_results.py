@@ -53,7 +53,9 @@ def test_a_region_that_ends_badly_is_left(ending):
     for i in range(100):
         config = search.suggest(str(i))
         bad.append(config["d"] > 8)
-        search.on_trial_complete(str(i), **(ending if bad[-1] else {"result": {"loss": bowl_at(config)}}))
+        search.on_trial_complete(
+            str(i), **(ending if bad[-1] else {"result": {"loss": bowl_at(config)}})
+        )
     assert sum(bad[50:]) <= (12 if "inf" not in repr(ending) else 25)
     assert search.recommend().value < 30
 

@@ -38,7 +38,8 @@ def test_a_finite_domain_gives_exactly_rays_values_and_types(domain):
 
 
 @pytest.mark.parametrize(
-    "domain", [tune.uniform(-1, 3), tune.loguniform(1e-6, 1), tune.randn(5, 2), tune.qrandn(1, 9, 0.2)]
+    "domain",
+    [tune.uniform(-1, 3), tune.loguniform(1e-6, 1), tune.randn(5, 2), tune.qrandn(1, 9, 0.2)],
 )
 def test_a_wide_domain_starts_with_rays_distribution(domain):
     search = search_for({"x": domain, "y": tune.uniform(0, 1)}, n_startup_trials=100)
@@ -80,7 +81,11 @@ def test_domains_in_a_choice_form_a_conditional_space(model):
     space = {"m": tune.choice(["plain", {"depth": tune.randint(0, 4)}, {"inner": inner}])}
     search = search_for(space, model=model, stop_when_exhausted=True)
     configs = suggest_and_tell(search, lambda c: len(repr(c)), 99)
-    expected = ["plain", *({"depth": d} for d in range(4)), *({"inner": i} for i in (None, 0, 1, 2))]
+    expected = [
+        "plain",
+        *({"depth": d} for d in range(4)),
+        *({"inner": i} for i in (None, 0, 1, 2)),
+    ]
     assert sorted(repr(config["m"]) for config in configs) == sorted(map(repr, expected))
 
 

@@ -1,0 +1,52 @@
+"""The examples and the code in the manual run as a user would run them."""
+
+import re
+
+import pytest
+from objectives import ROOT, python
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_of(page):
+    return "\n".join(
+        re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    )
+
+
+@pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
+def test_a_pages_code_runs_and_prints_what_it_says(page, offline, tmp_path):
+    code = code_of(page)
+    if "tune.Tuner" in code:  # the dashboard is slow to start, and another test's Ray may be up
+        code = f"import ray; ray.init('local', include_dashboard=False, num_cpus=2)\n{code}"
+    (tmp_path / "page.py").write_text(code)
+    printed = python("page.py", cwd=tmp_path).splitlines()
+    promised = re.findall(r"print\(.*\)  # (.*)", code)
+    assert promised
+    assert set(promised) <= set(printed)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def figure(label, printed):
+    return float(re.search(rf"{label}:? (\d+\.?\d*)", printed)[1])
+
+
+@pytest.mark.parametrize(
+    ("name", "ranges"),
+    [
+        ("optuna_training", {"Best accuracy": (0.96, 1)}),
+        ("ray_asha", {"Best accuracy": (0.94, 1)}),
+        ("feature_selection", {"Best accuracy": (0.95, 1), "Most features in a trial": (1, 5)}),
+        ("noisy_route", {"estimated": (170, 215)}),
+        ("several_workers", {"Best accuracy": (0.88, 1), "Different trials": (58, 60)}),
+    ],
+)
+def test_an_example(name, ranges, offline, tmp_path):
+    printed = python(ROOT / "examples" / f"{name}.py", cwd=tmp_path)
+    for label, (low, high) in ranges.items():
+        assert low <= figure(label, printed) <= high

@@ -1,0 +1,120 @@
+import io
+import json
+import math
+from wsgiref.util import setup_testing_defaults
+
+import numpy as np
+import optuna
+import optuna_dashboard
+import pytest
+from matplotlib import pyplot
+from objectives import BOWL_SPACE, TARGET, bowl, bowl_at, drive, run
+from searching import search_for, suggest_and_tell
+
+from idone_integrations import Optimizer
+from idone_integrations.plots import plot_effects, plot_interactions, plot_surface
+
+PLOTS = [plot_effects, plot_interactions, plot_surface]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def accuracy(trial):
+    rate = trial.suggest_float("rate", 1e-5, 1e-1, log=True)
+    depth = trial.suggest_int("depth", 1, 9)
+    bonus = {"relu": 2, "tanh": 0, None: 1}[
+        trial.suggest_categorical("$act", ["relu", "tanh", None])
+    ]
+    return 90 + bonus - (math.log10(rate) + 3 + (depth - 4) / 4) ** 2 - (depth - 4) ** 2 / 4
+
+
+@pytest.fixture(scope="module")
+def study():
+    return run(accuracy, 60, direction="maximize")
+
+
+def test_effects_are_in_the_users_names_values_scales_and_direction(study):
+    panels = {axes.get_xlabel(): axes for axes in plot_effects(study).axes}
+    assert panels["rate"].get_xscale() == "log"
+    assert [t.get_text() for t in panels[r"\$act"].get_xticklabels()] == ["relu", "tanh", "None"]
+    rates, values = panels["rate"].lines[0].get_data()
+    assert rates[values.argmax()] == pytest.approx(1e-3, rel=0.3)
+    assert values.max() == pytest.approx(92, abs=0.1)
+
+
+def test_the_pair_that_interacts_is_on_top(study):
+    (axes,) = plot_interactions(study).axes
+    assert axes.get_yticklabels()[-1].get_text() == "rate \N{MULTIPLICATION SIGN} depth"
+
+
+def test_the_surface_carries_every_trial(study):
+    axes = plot_surface(study, params=["depth", "rate"]).axes[0]
+    drawn = sorted(map(tuple, axes.collections[1].get_offsets().tolist()))
+    assert drawn == sorted((t.params["depth"], t.params["rate"]) for t in study.trials)
+
+
+def test_every_source_shows_the_bowl():
+    optimizer, search = Optimizer(BOWL_SPACE, seed=0), search_for()
+    drive(optimizer, bowl_at, 50)
+    suggest_and_tell(search, bowl_at, 50)
+    for source in (optimizer, search, run(bowl, 80, sampler=optuna.samplers.TPESampler(seed=0))):
+        for axes in plot_effects(source).axes:
+            positions, values = axes.lines[0].get_data()
+            assert positions[values.argmin()] == pytest.approx(TARGET[axes.get_xlabel()], abs=1)
+
+
+def forty(trial):
+    return sum(trial.suggest_float(f"x{i}", 0, 1) * (9 if i == 7 else 0.1) for i in range(40))
+
+
+def branching(trial):
+    if trial.suggest_categorical("kind", ["line", "bowl"]) == "line":
+        return 50 + trial.suggest_float("slope", 0, 1)
+    return bowl(trial) if trial.number % 9 else math.inf
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+@pytest.mark.parametrize(("objective", "trials"), [(branching, 30), (bowl, 1)])
+def test_awkward_studies_are_drawn(plot, objective, trials):
+    figure = plot(run(objective, trials))
+    figure.canvas.draw()
+    assert np.asarray(figure.canvas.buffer_rgba()).std() > 5
+
+
+def test_of_forty_parameters_the_strongest_comes_first():
+    figure = plot_effects(run(forty, 60))
+    assert (len(figure.axes), figure.axes[0].get_xlabel()) == (40, "x7")
+
+
+def test_bad_arguments_are_named(study):
+    with pytest.raises(ValueError, match=r"params is \['width'\].*'rate', 'depth'"):
+        plot_effects(study, params=["width"])
+    with pytest.raises(ValueError, match="expected two parameters"):
+        plot_surface(study, params=["rate"])
+    with pytest.raises(ValueError, match="source must be a Study"):
+        plot_effects(study.sampler)
+
+
+@pytest.mark.parametrize("name", ["optimization_history", "slice", "contour", "rank", "edf"])
+def test_optunas_own_plots_show_the_trials(study, name):
+    figure = getattr(optuna.visualization, f"plot_{name}")(study)
+    assert max(len(trace.x) for trace in figure.data if trace.x is not None) >= 60
+
+
+def test_optuna_dashboard_serves_the_study(tmp_path):
+    storage = optuna.storages.RDBStorage(f"sqlite:///{tmp_path}/study.db")
+    study = run(accuracy, 12, storage=storage)
+
+    def get(path):
+        request = {"PATH_INFO": path, "wsgi.errors": io.StringIO()}
+        setup_testing_defaults(request)
+        return json.loads(b"".join(optuna_dashboard.wsgi(storage)(request, lambda *_: None)))
+
+    assert [t["values"] for t in get("/api/studies/1")["trials"]] == [
+        t.values for t in study.trials
+    ]
+    assert len(get("/api/studies/1/param_importances")["param_importances"][0]) == 3

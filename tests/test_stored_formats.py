@@ -1,0 +1,78 @@
+"""What a release stored opens whole in every later one. See fixtures/record.py."""
+
+import json
+import pickle
+
+import pytest
+from objectives import BOWL_SPACE, FIXTURES, bowl_at, distinct, drive, run, sequence
+from searching import suggest_and_tell
+
+from idone_integrations import Advanced, Choice, IDONESampler, IDONESearch, Int, Optimizer
+from idone_integrations.benchmarks.results import Run, read_results
+from idone_integrations.core import stored
+from idone_integrations.optuna_sampler.storage import read_plan
+
+FIRST = FIXTURES / "format-1"
+
+
+@pytest.fixture(autouse=True)
+def as_a_later_release(monkeypatch):
+    digests = (str(number) for number in range(99))
+    monkeypatch.setattr(stored, "_code_digest", lambda: next(digests))
+
+
+def grid(trial):
+    return trial.suggest_int("x", 0, 2) + len(trial.suggest_categorical("y", ["a", "bb"]))
+
+
+def test_a_pickled_sampler():
+    opened = pickle.loads((FIRST / "sampler.pkl").read_bytes())
+    fresh = IDONESampler(model=Advanced(max_knots=9), seed=7, stop_when_exhausted=True)
+    assert sequence(run(grid, 9, sampler=opened)) == sequence(run(grid, 6, sampler=fresh))
+
+
+def test_a_trials_plan():
+    kept, trial = json.loads((FIRST / "plan.json").read_text()), run(grid, 1).trials[0]
+    trial.system_attrs = kept["system_attrs"]
+    assert read_plan(trial, {"x": Int(0, 2), "y": Choice(["a", "bb"])}) == kept["params"]
+
+
+def test_a_pickled_optimizer():
+    optimizer = pickle.loads((FIRST / "optimizer.pkl").read_bytes())
+    best = optimizer.recommend()
+    assert (best.params, best.value) == ({"x": 1, "y": None, "z": 0.5}, 2)
+    assert len(list(iter(optimizer.ask, None))) == 2  # of six, three are told and one is running
+
+
+def test_a_searchers_checkpoint():
+    search = IDONESearch()
+    search.restore(FIRST / "search.checkpoint")
+    assert search.recommend().value == 4
+    search.on_trial_complete("pending", {"training_iteration": 1})
+    assert search.recommend().params == {"x": 1, "net": {"y": "a", "fixed": 5}}
+    rest = suggest_and_tell(search, lambda config: {"score": 0}, 9)
+    assert (rest[0]["x"], rest[0]["net"]["y"], len(rest), distinct(rest)) == (2, "a", 4, 4)
+
+
+def test_benchmark_results():
+    lines = [json.loads(line) for line in (FIRST / "results.jsonl").read_text().splitlines()]
+    results = read_results(FIRST / "results.jsonl")
+    assert list(results) == [Run("binary4", "random", seed, 10) for seed in range(2)]
+    assert [r.curve()[-1] for r in results.values()] == [r["improvements"][-1][1] for r in lines]
+
+
+def test_without_its_cache_a_search_goes_on_from_the_trials(model):
+    optimizer = Optimizer(BOWL_SPACE, model=model, seed=0)
+    before = drive(optimizer, bowl_at, 30)
+    opened = pickle.loads(pickle.dumps(optimizer))
+    assert opened.recommend() == optimizer.recommend()
+    assert distinct(before + drive(opened, bowl_at, 10)) == 40
+
+
+@pytest.mark.parametrize("make", [IDONESampler, IDONESearch, lambda: Optimizer(BOWL_SPACE)])
+def test_a_newer_pickle_is_refused(make, monkeypatch):
+    with monkeypatch.context() as newer:
+        newer.setattr(stored, "FORMAT", stored.FORMAT + 1)
+        data = pickle.dumps(make())
+    with pytest.raises(ValueError, match="newer release: upgrade"):
+        pickle.loads(data)
