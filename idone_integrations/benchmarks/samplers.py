@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import optuna
 
-import idone_integrations as idone
-
 from ..core.axes import Axis, Choice, Int
+from ..core.exploration import explore
+from ..core.models import Advanced, Basic, Model
+from ..optuna_sampler.sampler import IDONESampler
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,8 @@ def _optuna(make: Callable[..., optuna.samplers.BaseSampler], task: Task) -> Non
                 study.tell(*running.popleft())
 
 
-def _idone(model: str, task: Task, *, paper: bool = False) -> None:
-    to_the_letter = {"basic": idone.Basic, "advanced": idone.Advanced}
-    chosen = to_the_letter[model](paper=True) if paper else model
-    _optuna(partial(idone.IDONESampler, model=chosen), task)
+def _idone(model: str | Model, task: Task) -> None:
+    _optuna(partial(IDONESampler, model=model), task)
 
 
 def _hyperopt(task: Task) -> None:
@@ -81,8 +80,6 @@ def _hyperopt(task: Task) -> None:
 
 def _annealing(task: Task) -> None:
     """The paper's section 4: equation 6 as the move. A float is a lattice of 101 levels."""
-    from ..core.exploration import explore
-
     ladders: list[Sequence[Any]] = []
     for axis in task.axes:
         if isinstance(axis, Choice):
@@ -108,8 +105,8 @@ CONTESTANTS = {
     "idone": Contestant(partial(_idone, "pairwise")),
     "advanced": Contestant(partial(_idone, "advanced")),
     "basic": Contestant(partial(_idone, "basic")),
-    "paper-advanced": Contestant(partial(_idone, "advanced", paper=True)),
-    "paper-basic": Contestant(partial(_idone, "basic", paper=True)),
+    "paper-advanced": Contestant(partial(_idone, Advanced(paper=True))),
+    "paper-basic": Contestant(partial(_idone, Basic(paper=True))),
     "tpe": Contestant(partial(_optuna, optuna.samplers.TPESampler)),
     "gp": Contestant(partial(_optuna, optuna.samplers.GPSampler), requires="torch"),
     "random": Contestant(partial(_optuna, optuna.samplers.RandomSampler)),

@@ -8,7 +8,7 @@ import numpy as np
 import optuna
 from tqdm import tqdm
 
-from ..core.axes import Axis, Int
+from ..core.axes import Int
 from ..core.optimizer import Optimizer
 from ..optuna_sampler.sampler import IDONESampler
 from .problems import binary
@@ -21,9 +21,9 @@ _TURN = 8
 
 
 class _Timed:
-    def __init__(self, sampler: optuna.samplers.BaseSampler, axes: Sequence[Axis]) -> None:
+    def __init__(self, sampler: optuna.samplers.BaseSampler, axes: Sequence[Int]) -> None:
         self.study, self._axes, self._count = optuna.create_study(sampler=sampler), axes, 0
-        self._centre = np.random.default_rng(0).random(len(axes)) * getattr(axes[0], "high", 1)
+        self._centre = np.random.default_rng(0).random(len(axes)) * axes[0].high
 
     def run(self, trials: int) -> float:
         """Milliseconds a trial."""
@@ -59,25 +59,37 @@ def measure_speed() -> str:
         rows.append([f"{label}, trial {mark}", *(f"{figure:.2f}" for figure in figures)])
     late, early = _in_turns([(ten[0], 5000), (_Timed(IDONESampler(seed=0), _TEN), 500)])
     header = ["ms a trial", "idone", "tpe", "random", "tpe / idone", "idone / random"]
-    return "\n".join(
-        [
-            table(header, rows),
-            "",
-            f"idone at trial 5,000: {late:.2f} ms, {late / early:.2f} times that at trial 500",
-            f"idone's own memory at trial 5,000: {_megabytes(ten[0]):.1f} MB",
-            *(f"{m} on binary100, in the core: {_step(m):.2f} ms" for m in ("basic", "advanced")),
-        ]
-    )
+    lines = [
+        table(header, rows),
+        "",
+        f"idone at trial 5,000: {late:.2f} ms, {late / early:.2f} times that at trial 500",
+        f"idone's own memory at trial 5,000: {_megabytes(ten[0]):.1f} MB",
+        *(f"{m} on binary100, in the core: {_step(m):.2f} ms" for m in ("basic", "advanced")),
+        f"the first suggestion after 10,000 trials: {_first_suggestion(10_000):.2f} s",
+    ]
+    for size in (100, 1000):
+        wide = _Timed(IDONESampler(seed=0), _TEN[:1] * size)
+        (cost,) = _in_turns([(wide, 200)])
+        lines.append(f"{size} integers, trial 200: {cost:.1f} ms, {_megabytes(wide):.1f} MB")
+    return "\n".join(lines)
 
 
 def _megabytes(timed: _Timed) -> float:
-    """What a new sampler holds once it has read the study and proposed some trials."""
+    """The most that a new sampler holds while it reads the study and proposes some trials."""
     tracemalloc.start()
     timed.study.sampler = IDONESampler(seed=0)
     timed.run(10)
-    held, _ = tracemalloc.get_traced_memory()
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return held / 1e6
+    return peak / 1e6
+
+
+def _first_suggestion(trials: int) -> float:
+    """In seconds. The study is in memory, so reading it costs nothing."""
+    timed = _Timed(optuna.samplers.RandomSampler(seed=0), _TEN)
+    timed.run(trials)
+    timed.study.sampler = IDONESampler(seed=0)
+    return timed.run(1) / 1000
 
 
 def _step(model: str, steps: int = 500) -> float:

@@ -41,7 +41,7 @@ class Basis:
         """The global minimum with the `fixed` levels (NaN where free), by dynamic programming."""
         d, top = len(self.top), self.top
         costs = self._tables(weights, self._second == d, np.zeros(d, dtype=int), top)
-        for i in np.flatnonzero(~np.isnan(fixed)):
+        for i in np.flatnonzero(~np.isnan(fixed)).tolist():
             costs[i] = np.where(np.arange(top[i] + 1) == round(fixed[i]), costs[i], np.inf)
         if not self._diagonals:
             return np.array([cost.argmin() for cost in costs])
@@ -53,7 +53,7 @@ class Basis:
             through = links[i][differences] + costs[i - 1]
             best_previous.append(through.argmin(axis=1))
             costs[i] = costs[i] + through.min(axis=1)
-        path = [costs[-1].argmin()]
+        path = [int(costs[-1].argmin())]
         for previous in reversed(best_previous):
             path.append(previous[path[-1]])
         return np.array(path[::-1])

@@ -37,7 +37,7 @@ class Curves:
         if value <= early[-1]:
             return float(np.interp(value, early, final))
         spans = final[-1] - final[0], early[-1] - early[0]
-        return final[-1] + (value - early[-1]) * (spans[0] / spans[1] if all(spans) else 1)
+        return float(final[-1] + (value - early[-1]) * (spans[0] / spans[1] if all(spans) else 1))
 
     def _peers(self, step: int, reaching: int) -> list[tuple[float, float]]:
         return [

@@ -33,7 +33,8 @@ class LatticeSurrogate:
         self._best: list[tuple[Floats, Observation]] = []
         self._last = np.zeros(len(space))
         self._extremes = np.empty((0, 0))  # the lowest and highest value of each objective
-        self._origin = self._moments = np.empty(0)
+        self._origin: Floats = np.empty(0)
+        self._moments: Floats = np.empty((3, 0))  # each objective's count, sum and sum of squares
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
         new = list(zip(points, observations, strict=True))

@@ -19,7 +19,7 @@ class Moves:
     def mutations(self, bases: Floats, count: int, radius: Floats) -> Floats:
         """Copies of `bases`, the first most often, each with a few variables changed."""
         rng = self._rng
-        points = bases[(len(bases) * rng.random(count) ** 2).astype(int)]
+        points: Floats = bases[(len(bases) * rng.random(count) ** 2).astype(int)]
         if len(self._free):
             rows = np.repeat(
                 np.arange(count), np.minimum(rng.geometric(X.get("geo", 0.4), count), 8)

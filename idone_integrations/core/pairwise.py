@@ -16,7 +16,7 @@ from .space import Space
 from .targets import best_first, compress, scalarise, value_matrix
 from .window import Window
 
-_PESSIMISM = 0.3  # far from the data, expect this share of the way from the mean to the worst
+_PESSIMISM = 0.45  # far from the data, expect this share of the way from the mean to the worst
 _DEVIATION = 0.8  # a short study cannot afford all the exploration that the model asks for
 _BOUND_PENALTY = 0.5  # on log EI: the deviation peaks on the bounds, and optima seldom lie there
 
@@ -47,27 +47,29 @@ class PairwiseSurrogate:
                 incumbent = min(incumbent, fit.mean(fit.similarity(running)).min())
             fit = fit.awaiting(running)
 
+        on_bounds = self._count_bounds(ranked[0])
+
         def score(points: Floats) -> Floats:
             similarity = fit.similarity(kernel_units(space, points).astype(np.float32))
             deviation = X.get("dev", _DEVIATION) * fit.deviation(similarity)
             scores = log_expected_improvement(incumbent - fit.mean(similarity), deviation)
-            scores -= X.get("edge", _BOUND_PENALTY) * self._count_new_bounds(points, ranked[0])
+            # With many parameters the best point may have many on a bound, and rightly so.
+            scores -= X.get("edge", _BOUND_PENALTY) * np.maximum(self._count_bounds(points) - on_bounds, -2)
             return scores if log_chance is None else scores + log_chance(points)
 
         return maximise(
             score, region, ranked[: X.get("top", 5)], self._radius(window.units[order[:8]])
         )
 
-    def _count_new_bounds(self, points: Floats, best: Floats) -> Ints:
+    def _count_bounds(self, points: Floats) -> Ints:
         on_bound = (points == self._space.low) | (points == self._space.high)
-        if X.get("alledge"):
-            return (on_bound & self._has_interior).sum(axis=1)
-        return np.count_nonzero(on_bound & (points != best) & self._has_interior, axis=1)
+        return np.asarray((on_bound & self._has_interior).sum(axis=-1))
 
     def _radius(self, best_units: Floats) -> Floats:
         """Steps shrink on the axes where the best points agree."""
         distances = axis_distances(best_units[0], best_units, self._space.unordered)
-        return np.clip(np.sqrt(np.mean(distances**2, axis=0)), X.get("minrad", 0.08), 0.3)
+        spread: Floats = np.sqrt(np.mean(distances**2, axis=0))
+        return spread.clip(X.get("minrad", 0.08), 0.3)
 
 
 def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
@@ -75,7 +77,8 @@ def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
     below = -np.abs(z)
     # h(z) = phi(z) + z Phi(z), written so that it does not underflow, and h(z) = z + h(-z).
     log_h = np.log(1 / np.sqrt(2 * np.pi) + below * erfcx(-below / np.sqrt(2)) / 2) - below**2 / 2
-    return np.log(deviation) + np.where(z > 0, np.log(np.abs(z) + np.exp(log_h)), log_h)
+    log_h = np.where(z > 0, np.log(np.abs(z) + np.exp(log_h)), log_h)
+    return np.asarray(np.log(deviation) + log_h)
 
 
 def _priority(observations: Sequence[Observation]) -> Ints:

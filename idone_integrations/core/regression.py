@@ -32,7 +32,7 @@ class Factor:
         upper[:old, :old], inverse[:old, :old] = self.upper, self.inverse
         for n, similarity in enumerate(self.kernel.between(new, units), start=old):
             upper[:n, n] = column = linalg.times(inverse[:n, :n].T, similarity[:n])
-            upper[n, n] = pivot = np.sqrt(max(1 - column @ column, 0) + self.kernel.noise)
+            upper[n, n] = pivot = np.sqrt(max(1 - float(column @ column), 0) + self.kernel.noise)
             inverse[:n, n] = linalg.times(inverse[:n, :n], -column / pivot)
             inverse[n, n] = 1 / pivot
         return Factor(self.kernel, units, upper, inverse)
@@ -79,7 +79,7 @@ class Fit:
     def mean(self, similarity: Floats) -> Floats:
         """O(n) a point."""
         offsets = linalg.times(similarity, self.weights.astype(similarity.dtype))
-        return self.prior_mean + offsets.astype(float)
+        return np.asarray(offsets.astype(float) + self.prior_mean)
 
     def deviation(self, similarity: Floats) -> Floats:
         """Of the noise-free value. O(n^2) a point."""

@@ -65,7 +65,8 @@ class Space:
         inside = np.minimum(np.maximum(positions, low), high)
         on_step = low + np.rint((inside - low) / np.where(step > 0, step, 1)) * step
         tidy = np.where(decimals > 1, np.rint(on_step * decimals) / decimals, on_step)
-        return np.where(step > 0, np.minimum(np.maximum(tidy, low), high), inside)
+        snapped: Floats = np.where(step > 0, np.minimum(np.maximum(tidy, low), high), inside)
+        return snapped
 
     def to_units(self, positions: Floats, columns: Columns = _ALL) -> Floats:
         return (self._to_scale(positions, columns) - self._origin[columns]) / self._span[columns]
@@ -146,7 +147,7 @@ def _nearest_integer(axis: Int, value: int) -> int:
 def fingerprints(points: Floats) -> list[int]:
     """A 64-bit hash of each point, the same in every process."""
     bits = np.where(np.isnan(points), np.inf, points + 0.0).view(np.uint64)  # -0.0 is 0.0
-    bits = bits + np.arange(1, points.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits += np.arange(1, points.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # SplitMix64's constants
         bits ^= bits >> np.uint64(31)
         bits *= np.uint64(multiplier)

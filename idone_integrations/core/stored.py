@@ -50,7 +50,7 @@ def unpack(state: object, what: str, framework: str = "") -> Any:
             f"{what} has format {state['format']!r}, and this release reads format {FORMAT}. "
             "It comes from a newer release: upgrade idone-integrations."
         )
-    digest, fitted = state["cache"] or (None, None)
+    digest, fitted = state["cache"] or ("", b"")
     return pickle.loads(fitted) if digest == _code_digest() + framework else None
 
 

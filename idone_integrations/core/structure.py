@@ -34,7 +34,7 @@ class Condition:
         distances = np.zeros((len(points), len(self.forms)))
         for column, examples in zip(self.parents, self.examples.T, strict=True):
             distances += parent_distances(space, column, points[:, column], examples)
-        return self.forms[distances.argmin(axis=1)]
+        return np.asarray(self.forms[distances.argmin(axis=1)])
 
 
 def declared_condition(space: Space, name: str, parent: str, index: int) -> Condition:

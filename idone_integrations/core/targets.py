@@ -21,7 +21,7 @@ def compress(values: Floats) -> Floats:
     excess = excess - excess.min()
     good = np.sort(excess)[math.ceil(X.get("wq", _GOOD_SHARE) * (len(excess) - 1))]
     if not excess.any():
-        return excess
+        return np.zeros(len(values))
     scale = good or excess[excess > 0].min()
     targets = np.log(excess + scale)
     targets -= targets.mean()

@@ -41,7 +41,7 @@ class Window:
 
     def factor(self, rng: np.random.Generator) -> Factor:
         """The kernel is chosen anew ever more rarely, and in between the factor is updated."""
-        due = self._count >= self._learnt_at + np.clip(self._learnt_at // X.get("every", 8), 2, 64)
+        due = self._count >= self._learnt_at + np.clip(self._learnt_at // X.get("every", 4), 2, 64)
         if self._factor is None or due:
             self._learn(rng)
             self._factor = Factor.of(self._prior.kernel(self._logs), self.units)

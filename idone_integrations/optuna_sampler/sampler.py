@@ -182,7 +182,7 @@ class IDONESampler(BaseSampler):
 def _held_fixed(
     study: Study, trial: FrozenTrial, record: StudyRecord, free: dict[str, BaseDistribution]
 ) -> Params:
-    """PartialFixedSampler takes its parameters out of the space, and tells their values if asked."""
+    """PartialFixedSampler takes its parameters out of the space, but tells their values."""
     if not isinstance(study.sampler, PartialFixedSampler):
         return {}
     return {

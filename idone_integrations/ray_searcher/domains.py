@@ -38,7 +38,7 @@ def to_number(domain: sample.Domain) -> Number:
         )
     if isinstance(domain, sample.Float):
         return Number(Float(domain.lower, domain.upper, step=q, log=log), float, q)
-    q = 1 if q is None else q
+    q = 1 if q is None else int(q)
     low = _multiple(domain.lower, q, math.ceil)
     high = _multiple(domain.upper, q, math.floor) - (q == 1)
     if high < low:

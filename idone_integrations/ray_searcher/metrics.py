@@ -22,8 +22,8 @@ class Objectives:
     @classmethod
     def of(cls, metric: Names, mode: Names) -> "Objectives":
         metric = DEFAULT_METRIC if metric is None else metric
-        names = list(metric) if isinstance(metric, list | tuple) else [metric]
-        modes = list(mode) if isinstance(mode, list | tuple) else [mode] * len(names)
+        names: list[Any] = list(metric) if isinstance(metric, list | tuple) else [metric]
+        modes: list[Any] = list(mode) if isinstance(mode, list | tuple) else [mode] * len(names)
         if not all(isinstance(name, str) for name in names):
             raise ValueError(f"metric must be a name or a list of names, got {metric!r}.")
         if len(modes) != len(names):

@@ -1,5 +1,6 @@
 """From a config, whole or partial, back to the core's parameters."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -56,7 +57,7 @@ def read(node: Node, value: Any, objects: Mapping[Any, Any], path: str = "") -> 
         axis = node.number.axis
         if not isinstance(value, Real):
             return Reading(faults=[f"{path!r} is {value!r}; expected a number"])
-        number = int(value) if node.number.cast is int and value % 1 == 0 else float(value)
+        number = math.floor(value) if node.number.cast is int and value % 1 == 0 else float(value)
         inside = contains(axis, number)
         faults = [] if inside else [f"{path!r} is {value!r}; expected a value of {axis}"]
         return Reading({node.name: number}, faults)
@@ -113,7 +114,8 @@ def _is_copy(value: Any, expected: Any) -> bool:
     """An object that cannot be compared, after a trip to a worker or through a checkpoint."""
     if value is None or hasattr(value, "__name__"):  # functions and classes go by their names
         return getattr(value, "__name__", None) == getattr(expected, "__name__", MISSING)
-    return type(value) is type(expected) and type(value).__eq__ is object.__eq__
+    defines_equality = any("__eq__" in vars(kind) for kind in type(value).__mro__[:-1])
+    return type(value) is type(expected) and not defines_equality
 
 
 def _has_parameters(node: Node) -> bool:

@@ -43,6 +43,9 @@ class IDONESearch(Searcher):
         allowed: A function of a config. No config is suggested for which it is false.
     """
 
+    _metric: Any  # Tune's annotation leaves out the lists that it accepts
+    _mode: Any
+
     def __init__(
         self,
         space: Mapping[str, Any] | None = None,

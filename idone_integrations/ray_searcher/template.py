@@ -96,7 +96,8 @@ class Template:
         built = {key: self.build(params, child) for key, child in node.children.items()}
         if issubclass(node.kind, Mapping):
             return built
-        return getattr(node.kind, "_make", node.kind)(built.values())
+        make: Any = getattr(node.kind, "_make", node.kind)
+        return make(built.values())
 
     def _parse(self, value: Any, path: str, parent: Parent) -> Node:
         if _is_grid(value):

@@ -72,10 +72,10 @@ def test_asking_for_it_does_not_change_the_search():
 
 def test_it_says_what_is_lacking():
     optimizer = Optimizer({"x": Int(0, 9)})
-    with pytest.raises(ValueError, match="No trial .* is complete"):
+    with pytest.raises(ValueError, match=r"No trial .* is complete"):
         optimizer.recommend()
     optimizer.tell({"x": 1}, [1, 9], constraints={"memory": 2})
-    with pytest.raises(ValueError, match="objective is None; expected .* 0 to 1"):
+    with pytest.raises(ValueError, match=r"objective is None; expected .* 0 to 1"):
         optimizer.recommend()
     with pytest.raises(ValueError, match="None of the 1 complete trials is feasible"):
         optimizer.recommend(objective=0)

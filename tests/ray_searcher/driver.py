@@ -1,4 +1,4 @@
-"""A driver process for the tests of recovery: start FOLDER | restore FOLDER | lose-a-node FOLDER."""
+"""A driver process for the tests of recovery: (start | restore | lose-a-node) FOLDER."""
 
 import json
 import os
