@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import softmax
 
 from . import linalg
-from ._knobs import X
 from .arrays import Bools, Floats
 from .kernel import Kernel, axis_distances, matern52
 from .space import Space
@@ -30,20 +29,11 @@ class KernelPrior:
         noise_spread: float = 2.5,
         least_noise: float = 1e-5,
     ) -> "KernelPrior":
-        d, two_valued = len(space), space.unordered | (space.levels == 2)
-        rates = np.where(two_valued, X.get("crate", 2.0), X.get("rate", 3.5))
-        centre = np.log(
-            [*rates, *X.get("mix", (1, 1, 2)), X.get("reach", 3.0) / d, X.get("noise", noise)]
-        )
-        spread = np.array(
-            [
-                *[X.get("rs", 1.1)] * d,
-                *[X.get("ms", 1.0)] * 3,
-                X.get("gs", 0.7),
-                X.get("ns", noise_spread),
-            ]
-        )
-        return cls(space.unordered, centre, spread, least_noise)
+        two_valued = space.unordered | (space.levels == 2)
+        rates = [(2.0 if flag else 3.5, 1.3) for flag in two_valued]
+        mix, reach = [(1, 1), (1, 1), (2, 1)], (3 / len(space), 0.7)
+        medians, spreads = np.array([*rates, *mix, reach, (noise, noise_spread)]).T
+        return cls(space.unordered, np.log(medians), spreads, least_noise)
 
     def kernel(self, logs: Floats) -> Kernel:
         reach, noise = np.exp(logs[-2:]).tolist()

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ._knobs import X
 from .arrays import Floats, Ints
 from .space import Space
 
@@ -21,9 +20,7 @@ class Moves:
         rng = self._rng
         points: Floats = bases[(len(bases) * rng.random(count) ** 2).astype(int)]
         if len(self._free):
-            rows = np.repeat(
-                np.arange(count), np.minimum(rng.geometric(X.get("geo", 0.4), count), 8)
-            )
+            rows = np.repeat(np.arange(count), np.minimum(rng.geometric(0.4, count), 8))
             columns = self._free[rng.integers(len(self._free), size=len(rows))]
             points[rows, columns] = self._nearby(points[rows, columns], columns, radius)
         return points
@@ -57,7 +54,7 @@ class Moves:
         """Another choice, or a step of about `radius` units: at least a level, at times far."""
         space, rng = self._space, self._rng
         jumps = rng.standard_normal(len(columns)) * radius[columns]
-        jumps *= np.exp(X.get("jump", 1.0) * rng.standard_normal(len(columns)))
+        jumps *= np.exp(rng.standard_normal(len(columns)))
         units = space.to_units(positions, columns)
         outward = (units <= 0) & (jumps < 0) | (units >= 1 - 1e-12) & (jumps > 0)
         jumps = np.where(outward, -jumps, jumps)

@@ -40,7 +40,7 @@ class Options:
     def startup(self) -> int:
         if self.n_startup_trials is not None:
             return self.n_startup_trials
-        return 1 if self.to_the_letter else 8
+        return 1 if self.to_the_letter else 10
 
     def to_plain(self) -> dict[str, Any]:
         name = next(name for name, kind in MODELS.items() if isinstance(self.model, kind))

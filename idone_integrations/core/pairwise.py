@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import erfcx
 
-from ._knobs import X
 from .arrays import Floats, Ints
 from .evidence import KernelPrior
 from .kernel import axis_distances, kernel_units
@@ -16,7 +15,7 @@ from .space import Space
 from .targets import best_first, compress, scalarise, value_matrix
 from .window import Window
 
-_PESSIMISM = 0.45  # far from the data, expect this share of the way from the mean to the worst
+_PESSIMISM = 0.5  # far from the data, expect this share of the way from the mean to the worst
 _DEVIATION = 0.8  # a short study cannot afford all the exploration that the model asks for
 _BOUND_PENALTY = 0.5  # on log EI: the deviation peaks on the bounds, and optima seldom lie there
 
@@ -24,7 +23,7 @@ _BOUND_PENALTY = 0.5  # on log EI: the deviation peaks on the bounds, and optima
 class PairwiseSurrogate:
     def __init__(self, space: Space, memory: int) -> None:
         self._space = space
-        self._window = Window(KernelPrior.default(space), X.get("mem", memory), _priority, _targets)
+        self._window = Window(KernelPrior.default(space), memory, _priority, _targets)
         self._has_interior = ~space.unordered & (space.levels > 3)
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
@@ -39,27 +38,21 @@ class PairwiseSurrogate:
 
         factor, targets = window.factor(region.rng), compress(values)
         level = factor.level(targets)
-        fit = factor.fit(targets, level + X.get("pess", _PESSIMISM) * (targets.max() - level))
+        fit = factor.fit(targets, level + _PESSIMISM * (targets.max() - level))
         incumbent = targets[violations == 0].min(initial=targets.max())
-        if len(running):
-            running = kernel_units(space, running)
-            if X.get("believe", 1):
-                incumbent = min(incumbent, fit.mean(fit.similarity(running)).min())
-            fit = fit.awaiting(running)
-
+        fit = fit.awaiting(kernel_units(space, running))
         on_bounds = self._count_bounds(ranked[0])
 
         def score(points: Floats) -> Floats:
+            # Single precision halves the cost, and is far finer than the least noise.
             similarity = fit.similarity(kernel_units(space, points).astype(np.float32))
-            deviation = X.get("dev", _DEVIATION) * fit.deviation(similarity)
-            scores = log_expected_improvement(incumbent - fit.mean(similarity), deviation)
-            # With many parameters the best point may have many on a bound, and rightly so.
-            scores -= X.get("edge", _BOUND_PENALTY) * np.maximum(self._count_bounds(points) - on_bounds, -2)
+            gain, deviation = incumbent - fit.mean(similarity), fit.deviation(similarity)
+            scores = log_expected_improvement(gain, _DEVIATION * deviation)
+            # The best point may rightly be on many bounds, so leaving them earns only a little.
+            scores -= _BOUND_PENALTY * np.maximum(self._count_bounds(points) - on_bounds, -2)
             return scores if log_chance is None else scores + log_chance(points)
 
-        return maximise(
-            score, region, ranked[: X.get("top", 5)], self._radius(window.units[order[:8]])
-        )
+        return maximise(score, region, ranked[:5], self._radius(window.units[order[:8]]))
 
     def _count_bounds(self, points: Floats) -> Ints:
         on_bound = (points == self._space.low) | (points == self._space.high)
@@ -69,7 +62,7 @@ class PairwiseSurrogate:
         """Steps shrink on the axes where the best points agree."""
         distances = axis_distances(best_units[0], best_units, self._space.unordered)
         spread: Floats = np.sqrt(np.mean(distances**2, axis=0))
-        return spread.clip(X.get("minrad", 0.08), 0.3)
+        return spread.clip(0.08, 0.3)
 
 
 def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:

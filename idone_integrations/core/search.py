@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._knobs import X
 from .arrays import Floats
 from .region import Region
 
@@ -17,8 +16,8 @@ _FEW_AXES = 12  # up to here the mutations alone find as good a point as climbin
 def maximise(score: Score, region: Region, bases: Floats, radius: Floats) -> Floats | None:
     """Mutate `bases`, then climb from the best candidate. None if the region is used up."""
     moves = region.moves
-    mutations = moves.mutations(bases, X.get("mut", _MUTATIONS), radius)
-    candidates = region.admit(np.concatenate([mutations, region.draw(X.get("rand", _DRAWS))]))
+    mutations = moves.mutations(bases, _MUTATIONS, radius)
+    candidates = region.admit(np.concatenate([mutations, region.draw(_DRAWS)]))
     # A rule or a long history leaves few of them, and then the neighbours are worth a look.
     scarce = len(candidates) < _MUTATIONS // 4
     if not len(candidates) and not len(candidates := region.find(32)):
@@ -26,7 +25,7 @@ def maximise(score: Score, region: Region, bases: Floats, radius: Floats) -> Flo
     scores = score(candidates)
     best: Floats = candidates[scores.argmax()]
     best_score = scores.max()
-    for _ in range(X.get("rounds", 2 if scarce or len(region.free) > _FEW_AXES else 0)):
+    for _ in range(2 if scarce or len(region.free) > _FEW_AXES else 0):
         candidates = region.admit(moves.neighbours(best, _NEIGHBOURS, radius))
         if not len(candidates) or (scores := score(candidates)).max() <= best_score:
             break

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._knobs import X
 from .arrays import Floats, Ints
 from .observation import Observation
 
@@ -19,7 +18,7 @@ def compress(values: Floats) -> Floats:
     """
     excess = clip_infinities(values)
     excess = excess - excess.min()
-    good = np.sort(excess)[math.ceil(X.get("wq", _GOOD_SHARE) * (len(excess) - 1))]
+    good = np.sort(excess)[math.ceil(_GOOD_SHARE * (len(excess) - 1))]
     if not excess.any():
         return np.zeros(len(values))
     scale = good or excess[excess > 0].min()

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ._knobs import X
 from .arrays import Floats, Ints
 from .evidence import Evidence, KernelPrior
 from .observation import Observation
@@ -41,7 +40,7 @@ class Window:
 
     def factor(self, rng: np.random.Generator) -> Factor:
         """The kernel is chosen anew ever more rarely, and in between the factor is updated."""
-        due = self._count >= self._learnt_at + np.clip(self._learnt_at // X.get("every", 4), 2, 64)
+        due = self._count >= self._learnt_at + min(max(self._learnt_at // 4, 2), 64)
         if self._factor is None or due:
             self._learn(rng)
             self._factor = Factor.of(self._prior.kernel(self._logs), self.units)
@@ -67,15 +66,13 @@ class Window:
 
     def _learn(self, rng: np.random.Generator) -> None:
         chosen = self._priority(self.observations)
-        limit = X.get("learn", _LEARN_FROM)
-        if len(chosen) > limit:
-            half = limit // 2
+        if len(chosen) > _LEARN_FROM:
+            half = _LEARN_FROM // 2
             chosen = np.concatenate([chosen[:half], rng.choice(chosen[half:], half, replace=False)])
         targets = self._targets(self.observations)[:, chosen]
         targets = targets[np.ptp(targets, axis=1) > 0]
-        if len(targets) and X.get("steps", 6):
-            steps = X.get("steps", 6) * (1 if self._learnt_at else 2)
-            self._logs = Evidence(self._prior, self.units[chosen], targets).climb(
-                self._logs, steps, X.get("stride", 0.2)
-            )
+        if len(targets):
+            evidence = Evidence(self._prior, self.units[chosen], targets)
+            steps = 5 if self._learnt_at else 12  # the first climb starts from the prior
+            self._logs = evidence.climb(self._logs, steps, stride=0.2)
         self._learnt_at = self._count
