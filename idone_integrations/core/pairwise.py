@@ -10,6 +10,7 @@ from .evidence import KernelPrior
 from .kernel import axis_distances, kernel_units
 from .observation import Observation
 from .region import Region
+from .regression import Fit
 from .search import Score, maximise
 from .space import Space
 from .targets import best_first, compress, scalarise, value_matrix
@@ -39,9 +40,11 @@ class PairwiseSurrogate:
         factor, targets = window.factor(region.rng), compress(values)
         level = factor.level(targets)
         fit = factor.fit(targets, level + _PESSIMISM * (targets.max() - level))
-        incumbent = targets[violations == 0].min(initial=targets.max())
+        feasible = ranked[violations[order] == 0]
+        lead, incumbent = self._incumbent(region, fit, feasible, targets[order])
+        bases = ranked[[lead, *(row for row in range(min(len(ranked), 5)) if row != lead)]]
         fit = fit.awaiting(kernel_units(space, running))
-        on_bounds = self._count_bounds(ranked[0])
+        on_bounds = self._count_bounds(bases[0])
 
         def score(points: Floats) -> Floats:
             # Single precision halves the cost, and is far finer than the least noise.
@@ -52,7 +55,21 @@ class PairwiseSurrogate:
             scores -= _BOUND_PENALTY * np.maximum(self._count_bounds(points) - on_bounds, -2)
             return scores if log_chance is None else scores + log_chance(points)
 
-        return maximise(score, region, ranked[:5], self._radius(window.units[order[:8]]))
+        return maximise(score, region, bases, self._radius(window.units[order[:8]]))
+
+    def _incumbent(
+        self, region: Region, fit: Fit, feasible: Floats, targets: Floats
+    ) -> tuple[int, float]:
+        """The row and the target to improve on. Both arrays have the best first.
+
+        What fixed values, new ranges or a rule put out of reach is no yardstick.
+        """
+        if not len(feasible):
+            return 0, float(targets.max())
+        if (row := region.first_within(feasible)) is not None:
+            return row, float(targets[row])
+        nearest = kernel_units(self._space, region.settle(feasible[:5]))
+        return 0, float(fit.mean(fit.similarity(nearest)).min())
 
     def _count_bounds(self, points: Floats) -> Ints:
         on_bound = (points == self._space.low) | (points == self._space.high)

@@ -60,6 +60,13 @@ class Region:
             rows = (row for row in rows if rule(self.space.decode(points[row])))
         return points[list(itertools.islice(rows, most))]
 
+    def first_within(self, points: Floats) -> int | None:
+        """The row of the first point that a trial could have as it is, tried or not."""
+        settled = self.settle(points).clip(self.space.low, self.space.high)
+        unchanged = ((settled == points) | (np.isnan(settled) & np.isnan(points))).all(axis=1)
+        rule, rows = self.rule, np.flatnonzero(unchanged).tolist()
+        return next((i for i in rows if rule is None or rule(self.space.decode(points[i]))), None)
+
     def draw(self, count: int) -> Floats:
         return self.space.from_quantiles(self.rng.random((count, len(self.space))))
 

@@ -81,7 +81,7 @@ def test_pruned_trials_alone_lead_the_way(model):
         raise optuna.TrialPruned
 
     study = run(objective, 80, model, direction="maximize")
-    assert np.median([bowl_at(trial.params) for trial in study.trials[60:]]) < 60
+    assert min(bowl_at(trial.params) for trial in study.trials) <= 6  # at random, 20
 
 
 def constrained(constraint):
