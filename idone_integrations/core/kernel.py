@@ -17,7 +17,7 @@ from .arrays import Bools, Floats
 from .space import Space
 
 _ABSENT = -1000.0
-_BLOCK = 2**20  # elements in the largest temporary array
+_BLOCK = 2**19  # bytes in the largest temporary array: it should stay in the cache
 _FEW_AXES = 16  # up to here, finding the axes that changed costs more than it saves
 
 
@@ -73,8 +73,9 @@ class Kernel:
     def _sums(self, units: Floats, others: Floats) -> Floats:
         """(3, c, n): the sums of k_i, k_i^2 and r_i^2. `others` has an axis in each row."""
         direct = len(units) == 1 or len(self.rates) <= _FEW_AXES
-        work = units.size if direct else np.count_nonzero(units != units[0])
-        if len(units) > 1 and work * others.shape[1] > _BLOCK:
+        # Each block of moves pays for its first row anew, so those blocks may be larger.
+        rows = units.size if direct else np.count_nonzero(units != units[0]) // 8
+        if len(units) > 1 and rows * others[0].nbytes > _BLOCK:
             return np.hstack([self._sums(half, others) for half in np.array_split(units, 2)])
         if not direct:
             return self._sums_by_moves(units, others)
@@ -101,9 +102,11 @@ class Kernel:
 
     def _terms(self, a: Floats, b: Floats, axes: tuple[Any, ...]) -> tuple[Floats, Floats]:
         """r_i and k_i. One block holds all that is large: separate ones cost page faults."""
-        r, k, spare = np.empty((3, *np.broadcast(a, b).shape), a.dtype)
+        r, k = np.empty((2, *np.broadcast(a, b).shape), a.dtype)
         axis_distances(a, b, self.unordered[axes], out=r)
         r *= self.rates.astype(a.dtype)[axes]
         np.exp(np.negative(r, out=k), out=k)
-        k *= np.add(r, 1, out=spare)
+        r += 1
+        k *= r
+        r -= 1
         return r, k

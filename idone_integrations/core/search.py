@@ -9,7 +9,7 @@ from .region import Region
 
 Score = Callable[[Floats], Floats]
 
-_MUTATIONS, _DRAWS, _NEIGHBOURS = 128, 16, 100
+_MUTATIONS, _DRAWS, _NEIGHBOURS = 88, 12, 100
 _FEW_AXES = 12  # up to here the mutations alone find as good a point as climbing does
 
 

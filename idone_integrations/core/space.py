@@ -146,6 +146,8 @@ def _nearest_integer(axis: Int, value: int) -> int:
 
 def fingerprints(points: Floats) -> list[int]:
     """A 64-bit hash of each point, the same in every process."""
+    if not len(points):
+        return []
     bits = np.where(np.isnan(points), np.inf, points + 0.0).view(np.uint64)  # -0.0 is 0.0
     bits += np.arange(1, points.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # SplitMix64's constants

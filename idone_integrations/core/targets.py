@@ -29,9 +29,10 @@ def compress(values: Floats) -> Floats:
 
 def value_matrix(observations: Sequence[Observation]) -> Floats:
     """(n, m). A guess from a learning curve never leads a trial that ran to its end."""
-    values = np.array([observation.values for observation in observations])
-    estimated = np.array([observation.estimated for observation in observations])
-    if estimated.any() and not estimated.all():
+    flat = [value for observation in observations for value in observation.values]
+    values = np.array(flat, dtype=float).reshape(len(observations), -1)
+    if len({observation.estimated for observation in observations}) > 1:
+        estimated = np.array([observation.estimated for observation in observations])
         behind_best = np.nextafter(values[~estimated].min(axis=0), np.inf)
         values[estimated] = np.maximum(values[estimated], behind_best)
     return values

@@ -40,6 +40,8 @@ def publish_plan(study: Study, trial: FrozenTrial, axes: Mapping[str, Axis], pla
 
 def read_plan(trial: FrozenTrial, axes: Mapping[str, Axis]) -> Params:
     """A plan is only advice, so one that is half written or from a newer release is skipped."""
+    if _KEY.format(0) not in trial.system_attrs:
+        return {}
     chunks = (trial.system_attrs.get(_KEY.format(i), "") for i in itertools.count())
     try:
         # A longer, earlier plan may have left chunks after the end.
