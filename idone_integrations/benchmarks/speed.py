@@ -51,7 +51,8 @@ def measure_speed() -> str:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     makers = (IDONESampler, optuna.samplers.TPESampler, optuna.samplers.RandomSampler)
     ten, hundred = ([_Timed(make(seed=0), axes) for make in makers] for axes in (_TEN, _HUNDRED))
-    cases = [("ten integers", ten, 100), ("ten integers", ten, 500), ("100 binary", hundred, 500)]
+    cases = [("ten integers", ten, mark) for mark in (36, 100, 500)]
+    cases.append(("100 binary", hundred, 500))
     rows = []
     for label, studies, mark in tqdm(cases, unit="case"):
         idone, tpe, floor = _in_turns([(study, mark) for study in studies])

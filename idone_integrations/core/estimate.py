@@ -78,7 +78,7 @@ class Estimate:
 
         units = kernel_units(space, self.points)
         learn = _head_and_spread(len(units), _LEARN_FROM if len(space) <= 200 else 64)
-        prior = KernelPrior.default(space, noise=0.03, noise_spread=3.0, least_noise=1e-7)
+        prior = KernelPrior.default(space, least_noise=1e-7)
         logs, evidence = _best_kernel(prior, units[learn], self.targets[learn])
         kernel, noisy = prior.kernel(logs), self._repeats_differ(values)
         if noisy is None:

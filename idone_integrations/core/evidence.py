@@ -25,14 +25,14 @@ class KernelPrior:
         cls,
         space: Space,
         *,
-        noise: float = 0.01,
-        noise_spread: float = 2.5,
+        rate_spread: float = 1.3,
+        noise: float = 0.02,
         least_noise: float = 1e-5,
     ) -> "KernelPrior":
         two_valued = space.unordered | (space.levels == 2)
-        rates = [(2.0 if flag else 3.5, 1.3) for flag in two_valued]
-        mix, reach = [(1, 1), (1, 1), (2, 1)], (3 / len(space), 0.7)
-        medians, spreads = np.array([*rates, *mix, reach, (noise, noise_spread)]).T
+        rates = [(2.7 if flag else 3.3, rate_spread) for flag in two_valued]
+        mix, reach = [(1, 1), (1, 1), (4, 1)], (3.5 / len(space), 0.7)
+        medians, spreads = np.array([*rates, *mix, reach, (noise, 3)]).T
         return cls(space.unordered, np.log(medians), spreads, least_noise)
 
     def kernel(self, logs: Floats) -> Kernel:

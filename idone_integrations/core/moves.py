@@ -20,7 +20,7 @@ class Moves:
         rng = self._rng
         points: Floats = bases[(len(bases) * rng.random(count) ** 2).astype(int)]
         if len(self._free):
-            rows = np.repeat(np.arange(count), np.minimum(rng.geometric(0.4, count), 8))
+            rows = np.repeat(np.arange(count), np.minimum(rng.geometric(1 / 3, count), 8))
             columns = self._free[rng.integers(len(self._free), size=len(rows))]
             points[rows, columns] = self._nearby(points[rows, columns], columns, radius)
         return points

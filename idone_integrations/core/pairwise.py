@@ -17,14 +17,17 @@ from .targets import best_first, compress, scalarise, value_matrix
 from .window import Window
 
 _PESSIMISM = 0.5  # far from the data, expect this share of the way from the mean to the worst
-_DEVIATION = 0.8  # a short study cannot afford all the exploration that the model asks for
 _BOUND_PENALTY = 0.5  # on log EI: the deviation peaks on the bounds, and optima seldom lie there
+_EARLY = 64  # trials: until then the model knows little, and candidates are cheap to score
+_FEW_AXES = 12  # up to here, mutations alone do nearly as well as climbing once it knows more
 
 
 class PairwiseSurrogate:
     def __init__(self, space: Space, memory: int) -> None:
         self._space = space
-        self._window = Window(KernelPrior.default(space), memory, _priority, _targets)
+        # Lengths that follow a few dozen trials too closely mislead the search.
+        prior = KernelPrior.default(space, rate_spread=0.8)
+        self._window = Window(prior, memory, _priority, _targets)
         self._has_interior = ~space.unordered & (space.levels > 3)
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
@@ -45,17 +48,19 @@ class PairwiseSurrogate:
         bases = ranked[[lead, *(row for row in range(min(len(ranked), 5)) if row != lead)]]
         fit = fit.awaiting(kernel_units(space, running))
         on_bounds = self._count_bounds(bases[0])
+        penalty = _BOUND_PENALTY * min(_EARLY / window.count, 1)
 
         def score(points: Floats) -> Floats:
             # Single precision halves the cost, and is far finer than the least noise.
             similarity = fit.similarity(kernel_units(space, points).astype(np.float32))
             gain, deviation = incumbent - fit.mean(similarity), fit.deviation(similarity)
-            scores = log_expected_improvement(gain, _DEVIATION * deviation)
+            scores = log_expected_improvement(gain, deviation)
             # The best point may rightly be on many bounds, so leaving them earns only a little.
-            scores -= _BOUND_PENALTY * np.maximum(self._count_bounds(points) - on_bounds, -2)
+            scores -= penalty * np.maximum(self._count_bounds(points) - on_bounds, -2)
             return scores if log_chance is None else scores + log_chance(points)
 
-        return maximise(score, region, bases, self._radius(window.units[order[:8]]))
+        climb = window.count <= _EARLY or len(region.free) > _FEW_AXES
+        return maximise(score, region, bases, self._radius(window.units[order[:8]]), climb=climb)
 
     def _incumbent(
         self, region: Region, fit: Fit, feasible: Floats, targets: Floats
@@ -79,7 +84,7 @@ class PairwiseSurrogate:
         """Steps shrink on the axes where the best points agree."""
         distances = axis_distances(best_units[0], best_units, self._space.unordered)
         spread: Floats = np.sqrt(np.mean(distances**2, axis=0))
-        return spread.clip(0.08, 0.3)
+        return spread.clip(0.08, 0.4)
 
 
 def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:

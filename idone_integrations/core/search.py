@@ -9,11 +9,12 @@ from .region import Region
 
 Score = Callable[[Floats], Floats]
 
-_MUTATIONS, _DRAWS, _NEIGHBOURS = 88, 12, 100
-_FEW_AXES = 12  # up to here the mutations alone find as good a point as climbing does
+_MUTATIONS, _DRAWS, _NEIGHBOURS, _ROUNDS = 88, 8, 100, 3
 
 
-def maximise(score: Score, region: Region, bases: Floats, radius: Floats) -> Floats | None:
+def maximise(
+    score: Score, region: Region, bases: Floats, radius: Floats, *, climb: bool = True
+) -> Floats | None:
     """Mutate `bases`, then climb from the best candidate. None if the region is used up."""
     moves = region.moves
     mutations = moves.mutations(bases, _MUTATIONS, radius)
@@ -25,7 +26,7 @@ def maximise(score: Score, region: Region, bases: Floats, radius: Floats) -> Flo
     scores = score(candidates)
     best: Floats = candidates[scores.argmax()]
     best_score = scores.max()
-    for _ in range(2 if scarce or len(region.free) > _FEW_AXES else 0):
+    for _ in range(_ROUNDS if climb or scarce else 0):
         candidates = region.admit(moves.neighbours(best, _NEIGHBOURS, radius))
         if not len(candidates) or (scores := score(candidates)).max() <= best_score:
             break

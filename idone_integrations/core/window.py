@@ -31,7 +31,7 @@ class Window:
         self._prior, self._size, self._priority, self._targets = prior, size, priority, targets
         self._logs = prior.centre
         self._factor: Factor | None = None
-        self._count = self._learnt_at = 0
+        self.count = self._learnt_at = 0
 
     def add(self, points: Floats, units: Floats, observations: Sequence[Observation]) -> None:
         for start in range(0, len(observations), _BATCH):
@@ -40,7 +40,7 @@ class Window:
 
     def factor(self, rng: np.random.Generator) -> Factor:
         """The kernel is chosen anew ever more rarely, and in between the factor is updated."""
-        due = self._count >= self._learnt_at + min(max(self._learnt_at // 4, 2), 64)
+        due = self.count >= self._learnt_at + min(max(self._learnt_at // 4, 2), 64)
         if self._factor is None or due:
             self._learn(rng)
             self._factor = Factor.of(self._prior.kernel(self._logs), self.units)
@@ -49,7 +49,7 @@ class Window:
     def _add_batch(
         self, points: Floats, units: Floats, observations: Sequence[Observation]
     ) -> None:
-        self._count += len(observations)
+        self.count += len(observations)
         self.observations += observations
         self.points, self.units = np.vstack([self.points, points]), np.vstack([self.units, units])
         if self._factor is not None:
@@ -73,6 +73,6 @@ class Window:
         targets = targets[np.ptp(targets, axis=1) > 0]
         if len(targets):
             evidence = Evidence(self._prior, self.units[chosen], targets)
-            steps = 5 if self._learnt_at else 12  # the first climb starts from the prior
+            steps = 6 if self._learnt_at else 12  # the first climb starts from the prior
             self._logs = evidence.climb(self._logs, steps, stride=0.2)
-        self._learnt_at = self._count
+        self._learnt_at = self.count
