@@ -70,7 +70,8 @@ def _compare(args: argparse.Namespace) -> None:
     if not results:
         raise ValueError("There is nothing to report: no run of this selection has a result.")
     grouped = report.group(results)
-    print(report.scores(grouped), report.times(grouped), sep="\n\n")
+    samplers = list(dict.fromkeys(run.sampler for _, run in jobs))
+    print(report.scores(grouped, samplers), report.times(grouped, samplers), sep="\n\n")
     if _installed("plots", "matplotlib"):
         from .figures import draw_all
 

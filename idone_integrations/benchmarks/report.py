@@ -57,9 +57,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in padded)
 
 
-def scores(grouped: Grouped) -> str:
+def scores(grouped: Grouped, samplers: Sequence[str]) -> str:
     """The first sampler is compared with each of the others."""
-    ours, *peers = samplers = samplers_in(grouped)
+    ours, *peers = samplers
     summaries = {
         problem: {sampler: Summary.of(results) for sampler, results in row.items()}
         for problem, row in grouped.items()
@@ -87,8 +87,7 @@ def scores(grouped: Grouped) -> str:
     return "\n".join(lines)
 
 
-def times(grouped: Grouped) -> str:
-    samplers = samplers_in(grouped)
+def times(grouped: Grouped, samplers: Sequence[str]) -> str:
     rows = [
         [problem, *(_milliseconds(row[s]) if s in row else "" for s in samplers)]
         for problem, row in grouped.items()

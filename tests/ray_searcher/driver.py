@@ -21,6 +21,9 @@ TRIALS = 16
 def trainable(config):
     time.sleep(0.3)
     node = ray.get_runtime_context().get_node_id()
+    (folder / f"node-{node}").touch()
+    while action == "lose-a-node" and len(list(folder.glob("node-*"))) < 2:
+        time.sleep(0.1)  # or one node could finish everything before the other has an actor
     return {"loss": (config["x"] - 2) ** 2 + (config["y"] - 5) ** 2, "node": node}
 
 
