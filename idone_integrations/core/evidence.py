@@ -31,7 +31,7 @@ class KernelPrior:
     ) -> "KernelPrior":
         two_valued = space.unordered | (space.levels == 2)
         rates = [(2.7 if flag else 3.3, rate_spread) for flag in two_valued]
-        mix, reach = [(1, 1), (1, 1), (4, 1)], (3.5 / len(space), 0.7)
+        mix, reach = [(1, 1), (1, 1), (4, 1)], (4.5 / len(space), 0.7)
         medians, spreads = np.array([*rates, *mix, reach, (noise, 3)]).T
         return cls(space.unordered, np.log(medians), spreads, least_noise)
 

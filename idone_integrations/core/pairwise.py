@@ -26,7 +26,7 @@ class PairwiseSurrogate:
     def __init__(self, space: Space, memory: int) -> None:
         self._space = space
         # Lengths that follow a few dozen trials too closely mislead the search.
-        prior = KernelPrior.default(space, rate_spread=0.8)
+        prior = KernelPrior.default(space, rate_spread=0.55)
         self._window = Window(prior, memory, _priority, _targets)
         self._has_interior = ~space.unordered & (space.levels > 3)
 

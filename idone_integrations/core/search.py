@@ -9,7 +9,7 @@ from .region import Region
 
 Score = Callable[[Floats], Floats]
 
-_MUTATIONS, _DRAWS, _NEIGHBOURS, _ROUNDS = 88, 8, 100, 3
+_MUTATIONS, _DRAWS, _NEIGHBOURS, _ROUNDS = 88, 8, 100, 5
 
 
 def maximise(
