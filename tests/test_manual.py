@@ -14,7 +14,9 @@ def code_of(page):
     )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
+)
 def test_a_pages_code_runs_and_prints_what_it_says(page, offline, tmp_path):
     code = code_of(page)
     if "tune.Tuner" in code:  # the dashboard is slow to start, and another test's Ray may be up

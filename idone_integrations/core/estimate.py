@@ -18,7 +18,9 @@ from .targets import clip_infinities
 
 _MOST_POINTS = 400
 _LEARN_FROM = 150
-_NOISE_EVIDENCE = 3.0  # in log likelihood: noise must explain the values 20 times better
+# The log likelihood that noise must gain. Kinks and jumps gain some too, and tied values, which
+# continuous noise never gives, make those the likelier cause.
+_NOISE_EVIDENCE, _NOISE_EVIDENCE_DESPITE_TIES = 4.0, 15.0
 _NEGLIGIBLE_NOISE = 1e-4  # of the prior variance: that much is the model's own misfit
 
 
@@ -82,12 +84,11 @@ class Estimate:
         logs, evidence = _best_kernel(prior, units[learn], self.targets[learn])
         kernel, noisy = prior.kernel(logs), self._repeats_differ(values)
         if noisy is None:
-            noisy = (
-                kernel.noise > _NEGLIGIBLE_NOISE
-                and evidence
-                > _NOISE_EVIDENCE
-                + (_best_kernel(_without_noise(prior), units[learn], self.targets[learn])[1])
-            )
+            quiet = _best_kernel(_without_noise(prior), units[learn], self.targets[learn])[1]
+            below_knee = values[above <= 0]
+            tied = len(np.unique(below_knee)) < len(below_knee)
+            needed = _NOISE_EVIDENCE_DESPITE_TIES if tied else _NOISE_EVIDENCE
+            noisy = kernel.noise > _NEGLIGIBLE_NOISE and evidence - quiet > needed
         self.noisy = noisy
         self._fit = Factor.of(kernel, units).fit(self.targets)
 

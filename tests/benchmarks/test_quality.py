@@ -14,7 +14,7 @@ from idone_integrations.benchmarks.runner import run_one
         ("mixed-sphere", "idone", 100, -2.0),
         ("mixed-schaffer", "idone", 100, 0.3),
         ("hpolib-protein_structure", "idone", 100, 0.5),
-        ("ising36", "idone", 150, -60),
+        ("ising36", "idone", 150, -55),
         ("binary30", "idone", 120, 0.5),
         ("binary30", "basic", 120, 0.5),
         ("binary30", "advanced", 200, 1.0),

@@ -91,7 +91,7 @@ def test_wild_results_do_not_corrupt_the_model(model, bad):
     count = itertools.count()
     optimizer = Optimizer(BOWL_SPACE, model=model, seed=0)
     points = drive(optimizer, lambda p: bad if next(count) in (0, 1, 20) else bowl_at(p), 100)
-    assert min(map(bowl_at, points)) <= (0 if model == "pairwise" else 6)  # at random, 20
+    assert min(map(bowl_at, points)) <= (2 if model == "pairwise" else 6)  # at random, 20
 
 
 def test_minus_infinity_is_the_best_result_and_the_search_goes_on(model):

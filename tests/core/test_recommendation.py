@@ -23,7 +23,7 @@ def test_noise_does_not_fool_it():
         best = optimizer.recommend()
         recommended.append(truth(best.params))
         luckiest.append(min(seen)[1])
-        errors.append(abs(best.value - truth(best.params)) / best.uncertainty)
+        errors.append(abs(best.value - truth(best.params)) / max(best.uncertainty, 1e-9))
     assert np.mean(recommended) <= 0.85 * np.mean(luckiest)
     assert 0.3 < np.median(errors) < 2
 
@@ -42,7 +42,7 @@ def test_without_noise_it_is_the_best_trial(model, objective):
     points = drive(optimizer, objective, 60)
     best = optimizer.recommend()
     assert objective(best.params) == min(map(objective, points))
-    assert best.value == pytest.approx(objective(best.params), abs=3 * best.uncertainty)
+    assert (best.value, best.uncertainty) == (objective(best.params), 0)
 
 
 def test_a_repeated_point_settles_whether_there_is_noise():

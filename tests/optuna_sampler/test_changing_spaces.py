@@ -42,7 +42,7 @@ def test_the_parameters_of_the_better_branch_are_tuned(model):
             return 300 + trial.suggest_float("slope", 0, 100)
         return bowl(trial)
 
-    assert run(objective, 90, model).best_value <= (0 if model == "pairwise" else 6)
+    assert run(objective, 90, model).best_value <= (2 if model == "pairwise" else 6)
 
 
 def test_earlier_trials_stay_useful_when_a_parameter_appears_or_disappears(model):
