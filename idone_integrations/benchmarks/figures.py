@@ -29,7 +29,7 @@ def draw_all(grouped: Grouped, prefix: Path) -> list[Path]:
 
 def convergence(grouped: Grouped) -> Figure:
     figure = Figure(layout="constrained")
-    for axes, row in _panels(figure, grouped, "best score (mean ± standard error)"):
+    for axes, row in _panels(figure, grouped, "best score (mean ± s.e.)"):
         ceiling = -math.inf
         for sampler, results in row.items():
             curves = curves_of(results)

@@ -33,7 +33,8 @@ class _Timed:
         return 1000 * (time.process_time() - start) / trials
 
     def run_to(self, trial: int) -> None:
-        self.run(trial - self._count)
+        if trial > self._count:
+            self.run(trial - self._count)
 
     def _objective(self, trial: optuna.Trial) -> float:
         return float(np.square(suggest_all(trial, self._axes) - self._centre).sum())
