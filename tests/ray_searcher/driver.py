@@ -73,5 +73,6 @@ else:
         tuner(Sabotage(saved, lambda: os.killpg(0, signal.SIGKILL))).fit()
     results = tune.Tuner.restore(str(folder / "run"), trainable, param_space=SPACE).fit()
 
-trials = {r.metrics["trial_id"]: [r.config, r.metrics["loss"], r.metrics["node"]] for r in results}
+ended = [result for result in results if "loss" in result.metrics]
+trials = {r.metrics["trial_id"]: [r.config, r.metrics["loss"], r.metrics["node"]] for r in ended}
 (folder / "trials.json").write_text(json.dumps(trials))

@@ -23,7 +23,7 @@ def check_that_the_model_has_every_trial(folder):
     search.restore_from_dir(folder / "run")
     learnt = [(params, values[0]) for params, values, *_ in history_of(search) if values]
     assert sorted(map(repr, learnt)) == sorted(repr((c, float(v))) for c, v, _ in trials.values())
-    assert distinct(config for config, *_ in trials.values()) == 16
+    assert distinct(config for config, *_ in trials.values()) == len(trials)
     return trials
 
 
@@ -32,6 +32,7 @@ def test_a_killed_driver_is_restored(offline, tmp_path):
     finished_before = json.loads((tmp_path / "struck").read_text())
     assert drive("restore", tmp_path) == 0
     trials = check_that_the_model_has_every_trial(tmp_path)
+    assert len(trials) == 16
     assert 6 <= len(finished_before) < 16
     assert len(trials.keys() & finished_before) >= 6
 
@@ -39,5 +40,6 @@ def test_a_killed_driver_is_restored(offline, tmp_path):
 def test_an_experiment_outlives_one_of_two_nodes(offline, tmp_path):
     assert drive("lose-a-node", tmp_path) == 0
     trials = check_that_the_model_has_every_trial(tmp_path)
+    assert len(trials) >= 15  # Tune may give up the trial whose actor it was just reusing
     assert len({node for *_, node in trials.values()}) == 2
     assert len(json.loads((tmp_path / "struck").read_text())) < 16
