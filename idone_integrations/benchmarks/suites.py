@@ -18,7 +18,7 @@ class Suite:
 
 
 SUITES = {
-    "quick": Suite(tuple(_SHORT), ("idone", "tpe"), seeds=16),
+    "quick": Suite(tuple(_SHORT), ("idone", "tpe"), seeds=24),
     "tiny": Suite(("rosenbrock10", "route"), ("idone", "tpe", "random"), seeds=2, trials=25),
     "full": Suite(tuple(NAMES), ("idone", "tpe", "random"), seeds=20),
     "peers": Suite(tuple(_SHORT), ("idone", "tpe", "gp", "hyperopt", "random"), seeds=10),
