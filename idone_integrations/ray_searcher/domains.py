@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ray.tune.search import sample
 
+from ..core import checks
 from ..core.axes import Float, Int, Normal
 
 _DEVIATIONS = 4  # randn is unbounded; all but 1 in 15,000 of its samples lie within these
@@ -38,7 +39,7 @@ def to_number(domain: sample.Domain) -> Number:
         )
     if isinstance(domain, sample.Float):
         return Number(Float(domain.lower, domain.upper, step=q, log=log), float, q)
-    q = 1 if q is None else int(q)
+    q = 1 if q is None else checks.integer("q", q, minimum=1)
     low = _multiple(domain.lower, q, math.ceil)
     high = _multiple(domain.upper, q, math.floor) - (q == 1)
     if high < low:

@@ -136,3 +136,8 @@ def test_it_says_what_it_lacks():
         IDONESearch(metric="loss", mode="min").suggest("t")
     with pytest.raises(ValueError, match="no mode"):
         IDONESearch({"x": tune.uniform(0, 1)}).suggest("t")
+
+
+def test_a_fractional_q_on_integers_is_refused_and_not_rounded():
+    with pytest.raises(ValueError, match=r"q must be .*2\.5"):
+        search_for({"x": tune.qrandint(0, 10, 2.5)})
