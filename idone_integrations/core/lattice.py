@@ -15,7 +15,7 @@ from .observation import Observation
 from .region import Region
 from .search import Score, maximise
 from .space import Space
-from .targets import best_first, clip_infinities, value_matrix
+from .targets import clip_infinities, ranking
 
 _SPREAD = 30.0  # c_0 = 1 suits values of about this deviation, as the paper's problems have
 _EXPLORATIONS = 64
@@ -41,8 +41,7 @@ class LatticeSurrogate:
         self._last = points[-1]
         for start in range(0, len(new), _BATCH):
             pool = self._best + new[start : start + _BATCH]
-            kept = [observation for _, observation in pool]
-            order = best_first(value_matrix(kept), np.array([o.violation for o in kept]))
+            order = ranking([observation for _, observation in pool])
             self._best = [pool[i] for i in order[:5]]
         self._waiting += new
         self._fit_waiting()

@@ -13,7 +13,7 @@ from .region import Region
 from .regression import Fit
 from .search import Score, maximise
 from .space import Space
-from .targets import best_first, compress, scalarise, value_matrix
+from .targets import best_first, compress, ranking, scalarise, value_matrix
 from .window import Window
 
 _PESSIMISM = 0.5  # far from the data, expect this share of the way from the mean to the worst
@@ -27,7 +27,7 @@ class PairwiseSurrogate:
         self._space = space
         # Lengths that follow a few dozen trials too closely mislead the search.
         prior = KernelPrior.default(space, rate_spread=0.55)
-        self._window = Window(prior, memory, _priority, _targets)
+        self._window = Window(prior, memory, ranking, _targets)
         self._has_interior = ~space.unordered & (space.levels > 3)
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
@@ -94,10 +94,6 @@ def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
     log_h = np.log(1 / np.sqrt(2 * np.pi) + below * erfcx(-below / np.sqrt(2)) / 2) - below**2 / 2
     log_h = np.where(z > 0, np.log(np.abs(z) + np.exp(log_h)), log_h)
     return np.asarray(np.log(deviation) + log_h)
-
-
-def _priority(observations: Sequence[Observation]) -> Ints:
-    return best_first(value_matrix(observations), np.array([o.violation for o in observations]))
 
 
 def _targets(observations: Sequence[Observation]) -> Floats:

@@ -73,3 +73,7 @@ def best_first(values: Floats, violations: Floats) -> Ints:
         merit = np.zeros(len(values))
         merit[violations == 0] = count_dominators(values[violations == 0])
     return np.lexsort((-np.arange(len(values)), merit, violations))
+
+
+def ranking(observations: Sequence[Observation]) -> Ints:
+    return best_first(value_matrix(observations), np.array([o.violation for o in observations]))
