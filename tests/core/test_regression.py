@@ -45,6 +45,21 @@ def test_the_kernel_equals_its_explicit_sum(seed):
         assert kernel.between(units, others)[i, j] == pytest.approx(kernel.mix @ terms)
 
 
+@pytest.mark.parametrize("d", [10, 60])
+@pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-12), (np.float32, 1e-5)])
+def test_many_candidates_at_once_equal_one_at_a_time(d, dtype, error):
+    """A batch is split into blocks and, with many axes, summed move by move."""
+    rng = np.random.default_rng(0)
+    space = Space({str(i): SPACE.axes[i % 3] for i in range(d)})
+    points = space.from_quantiles(rng.random((500, d)))
+    points[rng.random(points.shape) < 0.05] = np.nan
+    units, others = np.split(kernel_units(space, points), [400])
+    units = np.where(rng.random(units.shape) < 0.5, units[0], units)
+    kernel = random_kernel(rng, KernelPrior.default(space))
+    singly = np.vstack([kernel.between(row[None], others) for row in units])
+    np.testing.assert_allclose(kernel.between(units.astype(dtype), others), singly, atol=error)
+
+
 @given(seeds)
 def test_the_kernel_is_positive_definite_with_absent_parameters(seed):
     rng = np.random.default_rng(seed)
