@@ -33,7 +33,7 @@ def test_a_conditional_space_is_learnt_and_used_up(model, objective, size):
     sampler = IDONESampler(model=model, seed=0, stop_when_exhausted=True)
     study = run(objective, 100, sampler=sampler)
     assert distinct(study.trials) == size
-    assert len(study.trials) <= size + 2  # a wrong guess at a condition can cost a repeat
+    assert len(study.trials) <= size + 2  # each wrong guess at a condition costs a repeat
 
 
 def test_the_parameters_of_the_better_branch_are_tuned(model):
@@ -65,7 +65,7 @@ def test_earlier_trials_stay_useful_when_a_range_changes(model, low, high):
     study = run(bowl, 70, model)
     study.optimize(changed, 15)
     assert all(low <= trial.params["d"] <= high for trial in study.trials[70:])
-    assert min(trial.value for trial in study.trials[70:]) < 20  # at random, 50 or more
+    assert min(trial.value for trial in study.trials[70:]) < 20  # at random, 30 or more
     assert distinct(study.trials) == 85
 
 
