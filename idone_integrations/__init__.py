@@ -6,11 +6,12 @@ The names below and `idone_integrations.plots` are public. Every other module is
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .core.axes import Choice, Float, Int
+from . import old_paths
+from .core.answers.recommendation import Recommendation
 from .core.models import Advanced, Basic, Pairwise
-from .core.optimizer import Optimizer
-from .core.recommendation import Recommendation
-from .core.scipy_style import minimize
+from .core.space.axes import Choice, Float, Int
+from .standalone.minimize import minimize
+from .standalone.optimizer import Optimizer
 
 # IDONESearch is left out so that `import *` works without Ray.
 __all__ = [
@@ -25,6 +26,8 @@ __all__ = [
     "Recommendation",
     "minimize",
 ]
+
+old_paths.register()
 
 _ADAPTERS = {"IDONESampler": ".optuna_sampler.sampler", "IDONESearch": ".ray_searcher.searcher"}
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from .core import checks
+from .core.answers.slices import Slices
 from .core.arrays import Floats
-from .core.axes import Choice, Int
-from .core.slices import Slices
+from .core.space.axes import Choice, Int
 
 try:
     from matplotlib import pyplot, ticker

@@ -4,12 +4,24 @@ import json
 import pickle
 
 import pytest
-from objectives import BOWL_SPACE, FIXTURES, bowl_at, distinct, drive, run, sequence
+from fixtures.record_values import objective
+from objectives import BOWL_SPACE, FIXTURES, bowl_at, distinct, drive, python, run, sequence
 from searching import suggest_and_tell
 
-from idone_integrations import Advanced, Choice, IDONESampler, IDONESearch, Int, Optimizer
-from idone_integrations.benchmarks.results import Run, read_results
-from idone_integrations.core import stored
+from idone_integrations import (
+    Advanced,
+    Basic,
+    Choice,
+    Float,
+    IDONESampler,
+    IDONESearch,
+    Int,
+    Optimizer,
+    Pairwise,
+    Recommendation,
+)
+from idone_integrations.benchmarks.running.results import Run, read_results
+from idone_integrations.core.loop import stored
 from idone_integrations.optuna_sampler.storage import read_plan
 
 FIRST = FIXTURES / "format-1"
@@ -52,6 +64,37 @@ def test_a_searchers_checkpoint():
     assert search.recommend().params == {"x": 1, "net": {"y": "a", "fixed": 5}}
     rest = suggest_and_tell(search, lambda config: {"score": 0}, 9)
     assert (rest[0]["x"], rest[0]["net"]["y"], len(rest), distinct(rest)) == (2, "a", 4, 4)
+
+
+def test_plain_pickles_of_public_values_open_in_a_new_process():
+    code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')))"
+    expected = [
+        Int(1, 9, step=2),
+        Float(0.1, 1, log=True),
+        Choice(["a", None, (1, 2)]),
+        Pairwise(memory=9),
+        Basic(paper=True),
+        Advanced(max_knots=9),
+        Recommendation(params={"x": 1}, value=2.0, uncertainty=0.5),
+    ]
+    assert python("-c", code, FIRST / "values.pkl").strip() == repr(expected)
+    opened = pickle.loads((FIRST / "values.pkl").read_bytes())
+    assert opened == expected
+    Optimizer({"x": opened[2]}, model=opened[3]).tell({"x": (1, 2)}, 0)
+
+
+def test_a_pickled_study():
+    study = pickle.loads((FIRST / "study.pkl").read_bytes())
+    study.optimize(objective, 8)
+    assert distinct(study.trials) == 20
+
+
+def test_a_pickled_searcher_with_stopped_and_running_trials():
+    search = pickle.loads((FIRST / "search.pkl").read_bytes())
+    assert search.recommend().value == 0.4
+    search.on_trial_result("running", {"loss": 0.05, "training_iteration": 2})
+    search.on_trial_complete("running", {"loss": 0.05, "training_iteration": 2})
+    assert search.recommend().value == 0.05
 
 
 def test_benchmark_results():

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from . import report
-from .problems import NAMES, Problem, find_problem
-from .results import Run, read_results
-from .runner import Job, run_all
-from .samplers import CONTESTANTS
+from .problems.catalogue import NAMES, Problem, find_problem
+from .reporting import report
+from .running.results import Run, read_results
+from .running.runner import Job, run_all
+from .running.samplers import CONTESTANTS
 from .suites import SUITES
 
 
@@ -73,7 +73,7 @@ def _compare(args: argparse.Namespace) -> None:
     samplers = list(dict.fromkeys(run.sampler for _, run in jobs))
     print(report.scores(grouped, samplers), report.times(grouped, samplers), sep="\n\n")
     if _installed("plots", "matplotlib"):
-        from .figures import draw_all
+        from .reporting.figures import draw_all
 
         paths = draw_all(grouped, args.output.with_name(f"{args.output.stem}-{args.suite}"))
         print(f"\nResults: {args.output}\nPlots: {', '.join(map(str, paths))}")

@@ -8,12 +8,12 @@ import numpy as np
 import optuna
 from tqdm import tqdm
 
-from ..core.axes import Int
-from ..core.optimizer import Optimizer
+from ..core.space.axes import Int
 from ..optuna_sampler.sampler import IDONESampler
-from .problems import binary
-from .report import table
-from .samplers import suggest_all
+from ..standalone.optimizer import Optimizer
+from .problems.catalogue import binary
+from .reporting.report import table
+from .running.samplers import suggest_all
 
 _TEN, _HUNDRED = [Int(0, 20)] * 10, [Int(0, 1)] * 100
 _STRETCH = 64  # trials around the mark; it spans the default model's rarest periodic work

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .problems import NAMES
+from .problems.catalogue import NAMES
 
 _SHORT = [name for name in NAMES if name.startswith(("mixed-", "hpo", "nas"))]
 _PAPER = ("paper-advanced", "paper-basic", "annealing", "hyperopt", "random")

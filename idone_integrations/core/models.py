@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from . import checks
-from .axes import Axis, Choice, count_levels
+from .space.axes import Axis, Choice, count_levels
 
 MOST_PARAMETERS = 5000
 MOST_BASIS_FUNCTIONS = 5000  # a D x D matrix of 200 MB

@@ -10,7 +10,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from ..core.axes import Axis, Choice, Float, Int
+from ..core.space.axes import Axis, Choice, Float, Int
 
 
 def to_axis(name: str, distribution: BaseDistribution) -> Axis:

@@ -3,15 +3,19 @@
 import itertools
 from typing import Any
 
+from optuna.distributions import BaseDistribution
+from optuna.samplers import PartialFixedSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from ..core.axes import Axis, contains, same_value
-from ..core.engine import Request
+from ..core.candidates.rules import Allowed, as_rule
+from ..core.loop.request import Request
+from ..core.loop.startup import first_value
 from ..core.models import check_size
-from ..core.rules import Allowed, as_rule
+from ..core.space.axes import Axis, contains, same_value
+from ..core.space.encoding import Params
 from .distributions import native
-from .record import Plan, StudyRecord
+from .record import StudyRecord
 from .storage import all_trials, publish_plan
 
 _MOST_ATTEMPTS = 4
@@ -24,29 +28,54 @@ class Planner:
         self, record: StudyRecord, study: Study, trial: FrozenTrial, allowed: Allowed | None
     ) -> None:
         self._record, self._study, self._trial, self._allowed = record, study, trial, allowed
-        if trial.number not in record.plans:
-            enqueued = dict(trial.system_attrs.get("fixed_params", {}))
-            record.plans[trial.number] = Plan(trial.datetime_start, fixed=enqueued)
-        self.plan = record.plans[trial.number]
+        self._plan = record.plan_of(trial)
 
-    def value(self, name: str, axis: Axis) -> Any:
-        plan = self.plan
-        if name not in self._record.layout.axes:
+    def begin(self, search_space: dict[str, BaseDistribution]) -> Params:
+        """Plan the whole trial, and give the values that Optuna may have in advance."""
+        layout, plan = self._record.layout, self._plan
+        plan.fixed = self._held_fixed(search_space) | plan.fixed
+        if layout.axes:
+            self._make({})
+        # What follows a parameter that varies is left open, for the trial may surprise us.
+        left_open = layout.axes.keys() - layout.leading()
+        plan.promised = {
+            name: self.value(name, distribution)
+            for name, distribution in search_space.items()
+            if name not in left_open and name not in plan.fixed
+        }
+        return dict(plan.promised)
+
+    def value(self, name: str, distribution: BaseDistribution) -> Any:
+        record, plan = self._record, self._plan
+        axis = record.translator.axis(name, distribution)
+        if name not in record.layout.axes:
             self._introduce(name, axis)
         elif not (self._on_course() and name in plan.params and contains(axis, plan.params[name])):
-            self._record.update(all_trials(self._study))
-            self._record.layout.declare(name, axis, None)
-            self.make({name: axis})
+            record.update(all_trials(self._study))
+            record.layout.declare(name, axis, None)
+            self._make({name: axis})
         return native(axis, plan.params[name])
 
-    def make(self, asked_for: dict[str, Axis]) -> None:
+    def is_last(self, *, complete: bool) -> bool:
+        """Whether this trial, whose result is not stored yet, uses up the space."""
+        record, study, trial = self._record, self._study, self._trial
+        if complete:  # it may have opened a new branch
+            axes = record.translator.axes(trial.distributions)
+            record.layout.learn(axes, trial.params, whole=True)
+        if not record.layout.known:
+            return False
+        record.engine.running(trial.number, record.received(trial))
+        held = self._held_fixed(study.sampler.infer_relative_search_space(study, trial))
+        rule = as_rule(self._allowed, (KeyError,))
+        return record.engine.exhausted(Request(len(all_trials(study)), rule, held))
+
+    def _make(self, asked_for: dict[str, Axis]) -> None:
         """Propose, tell the other workers, and give way if one of them had the same idea."""
-        record, plan, number = self._record, self.plan, self._trial.number
+        record, plan, number = self._record, self._plan, self._trial.number
         had = self._trial.params
-        fixed = {**plan.promised, **plan.fixed, **had}
         fixed = {
             name: value
-            for name, value in fixed.items()
+            for name, value in {**plan.promised, **plan.fixed, **had}.items()
             if name not in asked_for
             and name in record.layout.axes
             and (name in had or _usable(record.layout.axes[name], value))
@@ -57,7 +86,7 @@ class Planner:
         for _ in range(_MOST_ATTEMPTS):
             request = Request(number, rule, fixed, had.keys(), asked_for, foreseen, plan.attempts)
             plan.attempts += 1
-            proposal = record.engine.propose(request)
+            proposal = record.engine.propose(number, request)
             plan.params, plan.compared = proposal.params, len(had)
             publish_plan(self._study, self._trial, record.layout.axes, plan.params)
             if proposal.repeat or record.engine.options.to_the_letter:
@@ -66,7 +95,7 @@ class Planner:
                 return
 
     def _introduce(self, name: str, axis: Axis) -> None:
-        record, plan, trial = self._record, self.plan, self._trial
+        record, plan, trial = self._record, self._plan, self._trial
         layout, engine = record.layout, record.engine
         check_size(engine.options.model, [*layout.axes.values(), axis])
         unplanned = itertools.islice(trial.distributions.items(), plan.compared, None)
@@ -76,19 +105,30 @@ class Planner:
         if not self._on_course():
             plan.params, plan.compared = plan.params | trial.params, len(trial.params)
         layout.declare(name, axis, next(reversed(trial.params), None))
-        request = Request(trial.number, as_rule(self._allowed, (Exception,)))
-        plan.params[name] = engine.draw(name, axis, plan.params, request)
-        engine.running[trial.number] = plan.params
+        request = Request(trial.number, as_rule(self._allowed, (Exception,)), plan.params)
+        plan.params[name] = first_value(name, axis, request, engine.options)
+        engine.running(trial.number, plan.params)
         if name in record.translator.ambiguous:
             publish_plan(self._study, trial, layout.axes, plan.params)
 
     def _on_course(self) -> bool:
-        plan = self.plan
+        plan = self._plan
         for name, value in itertools.islice(self._trial.params.items(), plan.compared, None):
             if name not in plan.params or not same_value(value, plan.params[name], strict=False):
                 return False
             plan.compared += 1
         return True
+
+    def _held_fixed(self, free: dict[str, BaseDistribution]) -> Params:
+        """PartialFixedSampler takes its parameters out of the space, but tells their values."""
+        outer = self._study.sampler
+        if not isinstance(outer, PartialFixedSampler):
+            return {}
+        return {
+            name: outer.sample_independent(self._study, self._trial, name, distribution)
+            for name, distribution in list(self._record.translator.distributions.items())
+            if name not in free
+        }
 
 
 def _usable(axis: Axis, value: Any) -> bool:

@@ -7,12 +7,11 @@ from datetime import datetime
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.curves import Curves
-from ..core.engine import Engine
-from ..core.learnt_layout import LearntLayout
-from ..core.observation import Observation
-from ..core.options import Options
-from ..core.space import Params
+from ..core.loop.engine import Engine
+from ..core.loop.options import Options
+from ..core.space.encoding import Params
+from ..core.space.learnt_layout import LearntLayout
+from ..core.trials.observation import Ending, Outcome
 from .distributions import Translator
 from .storage import constraints_of, read_plan
 
@@ -36,7 +35,6 @@ class StudyRecord:
         self.engine = Engine(options, self.layout)
         self.translator = Translator()
         self.plans: dict[int, Plan] = {}
-        self._curves = Curves()
         self._cursor = 0
         self._unfinished: list[int] = []
         self._witnesses: dict[int, datetime | None] = {}
@@ -49,24 +47,24 @@ class StudyRecord:
             and all(trials[n].datetime_start == time for n, time in self._witnesses.items())
         )
 
+    def plan_of(self, trial: FrozenTrial) -> Plan:
+        if trial.number not in self.plans:
+            enqueued = dict(trial.system_attrs.get("fixed_params", {}))
+            self.plans[trial.number] = Plan(trial.datetime_start, fixed=enqueued)
+        return self.plans[trial.number]
+
     def update(self, trials: Sequence[FrozenTrial]) -> bool:
         """Read what is new or still running. True if that was more than one trial."""
         numbers = [*self._unfinished, *range(self._cursor, len(trials))]
-        finished, running = [], {}
+        self._cursor, self._unfinished = len(trials), []
         for trial in (trials[number] for number in numbers):
-            axes = self.translator.axes(trial.distributions)
             if trial.state.is_finished():
-                if axes:
-                    whole = trial.state == TrialState.COMPLETE
-                    self.layout.learn(axes, trial.params, whole=whole)
-                    finished.append(self._observation(trial))
-                self.plans.pop(trial.number, None)
+                self._read_finished(trial)
             else:
-                self.layout.declare_all(axes)
-                running[trial.number] = self._expected(trial)
-        self.engine.history += finished
-        self.engine.running = {number: params for number, params in running.items() if params}
-        self._cursor, self._unfinished = len(trials), list(running)
+                self._unfinished.append(trial.number)
+                self.layout.declare_all(self.translator.axes(trial.distributions))
+                if expected := self._expected(trial):
+                    self.engine.running(trial.number, expected)
         begun = [n for n in {0, len(trials) - 1} if trials and trials[n].datetime_start]
         self._witnesses = {number: trials[number].datetime_start for number in begun}
         return len(numbers) > 1
@@ -85,18 +83,21 @@ class StudyRecord:
         names = self.translator.ambiguous & meant.keys() & trial.params.keys()
         return trial.params | {k: meant[k] for k in names if meant[k] == trial.params[k]}
 
-    def _observation(self, trial: FrozenTrial) -> Observation:
-        params, constraints = self.received(trial), constraints_of(trial)
-        curve = {step: self.signs[0] * value for step, value in trial.intermediate_values.items()}
-        if trial.state == TrialState.COMPLETE:
-            values = [sign * value for sign, value in zip(self.signs, trial.values, strict=True)]
-            self._curves.add(curve, values[0])
-            return Observation.of(params, values, constraints)
-        if trial.state == TrialState.PRUNED and curve and len(self.signs) == 1:
-            guess = self._curves.estimate(max(curve), curve[max(curve)])
-            return Observation.of(params, [guess], constraints, estimated=True)
-        # Pruning without a value is how objectives turn a configuration down.
-        return Observation.of(params, [], constraints)
+    def _read_finished(self, trial: FrozenTrial) -> None:
+        self.plans.pop(trial.number, None)
+        if not trial.params:
+            self.engine.release(trial.number)
+            return
+        complete = trial.state == TrialState.COMPLETE
+        self.layout.learn(self.translator.axes(trial.distributions), trial.params, whole=complete)
+        if len(self.signs) == 1:
+            curve = {step: self.signs[0] * v for step, v in trial.intermediate_values.items()}
+            self.engine.report(trial.number, curve)
+        values = [s * v for s, v in zip(self.signs, trial.values, strict=True)] if complete else []
+        # Pruning without a report, which is how objectives turn a point down, makes a failure.
+        ending = Ending.STOPPED if trial.state == TrialState.PRUNED else Ending.COMPLETE
+        outcome = Outcome(self.received(trial), values, ending, constraints_of(trial))
+        self.engine.finish(trial.number, outcome)
 
 
 def _signs(study: Study) -> list[int]:

@@ -8,18 +8,16 @@ from typing import Any
 
 import optuna
 from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler, PartialFixedSampler
+from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core import stored
-from ..core.engine import Request
-from ..core.estimate import Results
+from ..core.answers.estimate import Results
+from ..core.answers.recommendation import Recommendation, recommend
+from ..core.candidates.rules import Allowed, as_rule, check_allowed
+from ..core.loop import stored
+from ..core.loop.options import Options
 from ..core.models import Model
-from ..core.options import Options
-from ..core.recommendation import Recommendation, recommend
-from ..core.rules import Allowed, as_rule, check_allowed
-from ..core.space import Params
 from .planner import Planner
 from .record import StudyRecord
 from .storage import all_trials
@@ -71,20 +69,7 @@ class IDONESampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         with self._lock:
-            record = self._read(study)
-            planner = Planner(record, study, trial, self._allowed)
-            held = _held_fixed(study, trial, record, search_space)
-            planner.plan.fixed = held | planner.plan.fixed
-            if record.layout.axes:
-                planner.make({})
-            # What follows a parameter that varies is left open, for the trial may surprise us.
-            left_open = record.layout.axes.keys() - record.layout.leading()
-            planner.plan.promised = {
-                name: planner.value(name, record.translator.axis(name, distribution))
-                for name, distribution in search_space.items()
-                if name not in left_open and name not in planner.plan.fixed
-            }
-            return dict(planner.plan.promised)
+            return Planner(self._read(study), study, trial, self._allowed).begin(search_space)
 
     def sample_independent(
         self,
@@ -96,8 +81,8 @@ class IDONESampler(BaseSampler):
         """The value that the model chose together with the others: never a random fall-back."""
         with self._lock:
             record = self._planning(study, trial) or self._read(study)
-            axis = record.translator.axis(param_name, param_distribution)
-            return Planner(record, study, trial, self._allowed).value(param_name, axis)
+            planner = Planner(record, study, trial, self._allowed)
+            return planner.value(param_name, param_distribution)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
@@ -107,7 +92,8 @@ class IDONESampler(BaseSampler):
             rule(trial.params)  # on a whole trial, a KeyError is the rule's own fault
         if self._options.stop_when_exhausted and trial.params:
             with self._lock:
-                exhausted = self._exhausted(study, trial, complete)
+                planner = Planner(self._read(study), study, trial, self._allowed)
+                exhausted = planner.is_last(complete=complete)
             if exhausted:
                 with contextlib.suppress(RuntimeError):  # ask and tell have no loop to stop
                     study.stop()
@@ -126,22 +112,6 @@ class IDONESampler(BaseSampler):
         return Results.of(
             record.layout, record.engine.history, record.signs, objective, rule, names
         )
-
-    def _exhausted(self, study: Study, trial: FrozenTrial, complete: bool) -> bool:
-        record = self._read(study)
-        if complete:  # it is not stored yet, and may have opened a new branch
-            axes = record.translator.axes(trial.distributions)
-            record.layout.learn(axes, trial.params, whole=True)
-        if not record.layout.known:
-            return False
-        if trial.number in record.engine.running:
-            record.engine.running[trial.number] = record.received(trial)
-        held = {}
-        if isinstance(study.sampler, PartialFixedSampler):
-            free = study.sampler.infer_relative_search_space(study, trial)
-            held = _held_fixed(study, trial, record, free)
-        rule = as_rule(self._allowed, (KeyError,))
-        return record.engine.exhausted(Request(len(all_trials(study)), rule, held))
 
     def _read(self, study: Study) -> StudyRecord:
         trials = all_trials(study)
@@ -177,16 +147,3 @@ class IDONESampler(BaseSampler):
         self._options = Options.from_plain(state["options"])
         self._seeded, self._allowed = state["seeded"], state["allowed"]
         self._lock = threading.RLock()
-
-
-def _held_fixed(
-    study: Study, trial: FrozenTrial, record: StudyRecord, free: dict[str, BaseDistribution]
-) -> Params:
-    """PartialFixedSampler takes its parameters out of the space, but tells their values."""
-    if not isinstance(study.sampler, PartialFixedSampler):
-        return {}
-    return {
-        name: study.sampler.sample_independent(study, trial, name, distribution)
-        for name, distribution in list(record.translator.distributions.items())
-        if name not in free
-    }

@@ -8,9 +8,9 @@ from typing import Any
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from ..core.axes import Axis, Choice
-from ..core.space import Params
-from ..core.stored import params_to_plain
+from ..core.loop.stored import params_to_plain
+from ..core.space.axes import Axis, Choice
+from ..core.space.encoding import Params
 
 _FORMAT = 1
 _KEY = "idone:plan:{}"

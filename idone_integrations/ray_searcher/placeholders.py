@@ -5,7 +5,7 @@ from typing import Any
 
 from ray.tune.search.sample import Domain
 
-from ..core.space import Params
+from ..core.space.encoding import Params
 from .reading import MISSING, child_of
 from .template import Branch, Constant, Container, Node, chosen_option, is_placeholder
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from ray.tune.search.sample import Domain
 
-from ..core.axes import contains, same_value
-from ..core.space import Params
+from ..core.space.axes import contains, same_value
+from ..core.space.encoding import Params
 from .template import Branch, Constant, Container, Leaf, Node, is_placeholder, items_of
 
 MISSING = object()

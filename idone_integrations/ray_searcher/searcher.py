@@ -10,13 +10,13 @@ from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher
 from ray.tune.search.variant_generator import generate_variants
 
-from ..core import stored
-from ..core.engine import Request
-from ..core.estimate import Results
+from ..core.answers.estimate import Results
+from ..core.answers.recommendation import Recommendation, recommend
+from ..core.candidates.rules import Allowed, Rule, as_rule, check_allowed
+from ..core.loop import stored
+from ..core.loop.options import Options
+from ..core.loop.request import Request
 from ..core.models import Model, check_size
-from ..core.options import Options
-from ..core.recommendation import Recommendation, recommend
-from ..core.rules import Allowed, Rule, as_rule, check_allowed
 from . import checkpoint
 from .experiment import Experiment
 from .metrics import Names, Objectives
@@ -94,10 +94,7 @@ class IDONESearch(Searcher):
             )
         elif self._options.stop_when_exhausted and engine.exhausted(request):
             return Searcher.FINISHED
-        config = template.build(engine.propose(request).params)
-        if trial_id in experiment.tickets:
-            del engine.running[experiment.tickets[trial_id]]
-        experiment.tickets[trial_id] = request.ticket
+        config = template.build(engine.propose(trial_id, request).params)
         experiment.asked += 1
         del self._queue[:1]
         # Tune evaluates sample_from only in its own param_space.

@@ -7,9 +7,9 @@ from typing import Any
 
 from ray.tune.search import sample
 
-from ..core.axes import Axis, Choice, choice_index, same_value
-from ..core.layout import DeclaredLayout
-from ..core.space import Params
+from ..core.space.axes import Axis, Choice, choice_index, same_value
+from ..core.space.encoding import Params
+from ..core.space.layout import DeclaredLayout
 from .domains import Number, to_number
 
 Parent = tuple[str, int] | None  # the choice, and its option, that a domain is nested in

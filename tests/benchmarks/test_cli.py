@@ -6,9 +6,9 @@ from matplotlib.image import imread
 from objectives import python
 
 from idone_integrations.benchmarks.cli import main
-from idone_integrations.benchmarks.report import Summary
-from idone_integrations.benchmarks.results import read_results
-from idone_integrations.benchmarks.samplers import CONTESTANTS
+from idone_integrations.benchmarks.reporting.report import Summary
+from idone_integrations.benchmarks.running.results import read_results
+from idone_integrations.benchmarks.running.samplers import CONTESTANTS
 
 
 @pytest.fixture

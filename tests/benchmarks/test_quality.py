@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from idone_integrations.benchmarks.problems import find_problem
-from idone_integrations.benchmarks.results import Run
-from idone_integrations.benchmarks.runner import run_one
+from idone_integrations.benchmarks.problems.catalogue import find_problem
+from idone_integrations.benchmarks.running.results import Run
+from idone_integrations.benchmarks.running.runner import run_one
 
 
 @pytest.mark.parametrize(

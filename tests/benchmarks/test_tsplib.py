@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
-from idone_integrations.benchmarks.tsplib import read_tsplib
+from idone_integrations.benchmarks.problems.tsplib import read_tsplib
 
 TEXT = """NAME: three
 TYPE: ATSP

@@ -1,0 +1,1 @@
+"""What the samplers are measured on."""

@@ -1,0 +1,114 @@
+"""Results as Markdown tables."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ..running.results import Result
+
+Grouped = dict[str, dict[str, list[Result]]]  # by problem, then by sampler
+
+
+@dataclass(frozen=True)
+class Summary:
+    mean: float
+    error: float  # the mean's standard error; NaN for one run
+    half_way: float
+    runs: int
+
+    @classmethod
+    def of(cls, results: Sequence[Result]) -> "Summary":
+        curves = curves_of(results)
+        runs, trials = curves.shape
+        error = curves[:, -1].std(ddof=1) / math.sqrt(runs) if runs > 1 else math.nan
+        return cls(curves[:, -1].mean(), error, curves[:, (trials - 1) // 2].mean(), runs)
+
+    def against(self, peer: "Summary") -> str:
+        margin = 2 * math.hypot(self.error, peer.error)
+        if self.mean < peer.mean - margin:
+            return "win"
+        return "loss" if self.mean > peer.mean + margin else "tie"
+
+
+def group(results: Iterable[Result]) -> Grouped:
+    grouped: Grouped = defaultdict(dict)
+    for result in results:
+        grouped[result.run.problem].setdefault(result.run.sampler, []).append(result)
+    return dict(grouped)
+
+
+def curves_of(results: Sequence[Result]) -> Floats:
+    return np.array([result.curve() for result in results])
+
+
+def samplers_in(grouped: Grouped) -> list[str]:
+    return list(dict.fromkeys(sampler for row in grouped.values() for sampler in row))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, *rows]
+    widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
+    lines.insert(1, ["-" * width for width in widths])
+    padded = ((cell.ljust(w) for cell, w in zip(line, widths, strict=True)) for line in lines)
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in padded)
+
+
+def scores(grouped: Grouped, samplers: Sequence[str]) -> str:
+    """The first sampler is compared with each of the others."""
+    ours, *peers = samplers
+    summaries = {
+        problem: {sampler: Summary.of(results) for sampler, results in row.items()}
+        for problem, row in grouped.items()
+    }
+    judged = peers[:1]
+    rows = []
+    for problem, row in summaries.items():
+        cells = [_cell(row[sampler]) if sampler in row else "" for sampler in samplers]
+        for peer in judged:
+            both = ours in row and peer in row
+            cells += (
+                [row[ours].against(row[peer]), f"{row[ours].half_way:.2f}"] if both else [""] * 2
+            )
+        rows.append([problem, *cells])
+    extra = [title for peer in judged for title in (f"against {peer}", f"{ours} half-way")]
+    lines = [
+        "Best score, lower is better: mean ± standard error (runs)",
+        "",
+        table(["problem", *samplers, *extra], rows),
+        "",
+    ]
+    for peer in peers:
+        pairs = [(row[ours], row[peer]) for row in summaries.values() if {ours, peer} <= row.keys()]
+        lines.append(f"{ours} against {peer} {_tally(pairs)}")
+    return "\n".join(lines)
+
+
+def times(grouped: Grouped, samplers: Sequence[str]) -> str:
+    rows = [
+        [problem, *(_milliseconds(row[s]) if s in row else "" for s in samplers)]
+        for problem, row in grouped.items()
+    ]
+    return "Processor time a trial, in ms\n\n" + table(["problem", *samplers], rows)
+
+
+def _milliseconds(results: Sequence[Result]) -> str:
+    return f"{1000 * np.mean([result.seconds for result in results]):.2f}"
+
+
+def _cell(summary: Summary) -> str:
+    error = "" if math.isnan(summary.error) else f" ± {summary.error:.2f}"
+    return f"{summary.mean:.2f}{error} ({summary.runs})"
+
+
+def _tally(pairs: Sequence[tuple[Summary, Summary]]) -> str:
+    verdicts = [ours.against(peer) for ours, peer in pairs]
+    better = sum(ours.mean < peer.mean for ours, peer in pairs)
+    sooner = sum(ours.half_way <= peer.mean for ours, peer in pairs)
+    return (
+        f"on {len(pairs)} problems: wins {verdicts.count('win')}, losses {verdicts.count('loss')}, "
+        f"a better mean on {better}, its final mean in half of the trials on {sooner}."
+    )

@@ -1,0 +1,1 @@
+"""Running samplers on problems, and keeping the results."""

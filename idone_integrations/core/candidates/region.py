@@ -1,0 +1,109 @@
+"""Where one proposal may lie: fixed values, conditions, the user's rule, and no repeats."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..space.conditions import Structure
+from ..space.encoding import Params, Space, fingerprints
+from .moves import Moves
+
+# A rule that allows one point in 10,000 is missed with probability exp(-20).
+PATIENCE = 200_000
+_BATCH_ELEMENTS = 2**16
+
+
+class Region:
+    def __init__(
+        self,
+        space: Space,
+        structure: Structure,
+        rng: np.random.Generator,
+        fixed: Mapping[str, Any],
+        present: Set[str],
+        rule: Callable[[Params], bool] | None,
+        taken: tuple[Set[int], Set[int]],
+    ) -> None:
+        """`present` names parameters that the trial is known to have, whatever `structure` says.
+
+        `taken` holds the fingerprints of finished and of running trials.
+        """
+        self.space, self.rng, self.rule, self.taken = space, rng, rule, taken
+        self.structure = structure
+        self.fixed = space.encode([fixed])[0] if fixed else np.full(len(space), np.nan)
+        self._is_fixed = ~np.isnan(self.fixed)
+        self._present = {space.column[name] for name in present if name in space.column}
+        self.free: Ints = np.flatnonzero(~self._is_fixed)
+        self.moves = Moves(space, self.free, rng)
+        self.guide = np.empty((0, len(space)))  # good points, to lend values to absent parameters
+
+    def settle(self, points: Floats) -> Floats:
+        """The points as trials would really run them."""
+        if len(self.free) < len(self.space):
+            points = np.where(self._is_fixed, self.fixed, points)
+        return self.structure.settle(points, self._is_fixed, self._present, self.guide, self.rng)
+
+    def admit(self, points: Floats, most: int | None = None) -> Floats:
+        """Those of the points, settled and in order, that are distinct, untried and allowed."""
+        points = self.settle(points)
+        finished, running = self.taken
+        first: dict[int, int] = {}
+        for row, key in enumerate(fingerprints(points)):
+            if key not in finished and key not in running:
+                first.setdefault(key, row)
+        rows: Iterator[int] = iter(first.values())
+        if (rule := self.rule) is not None:
+            rows = (row for row in rows if rule(self.space.decode(points[row])))
+        return points[list(itertools.islice(rows, most))]
+
+    def first_within(self, points: Floats) -> int | None:
+        """The row of the first point that a trial could have as it is, tried or not."""
+        settled = self.settle(points).clip(self.space.low, self.space.high)
+        unchanged = ((settled == points) | (np.isnan(settled) & np.isnan(points))).all(axis=1)
+        rule, rows = self.rule, np.flatnonzero(unchanged).tolist()
+        return next((i for i in rows if rule is None or rule(self.space.decode(points[i]))), None)
+
+    def draw(self, count: int) -> Floats:
+        return self.space.from_quantiles(self.rng.random((count, len(self.space))))
+
+    def find(self, most: int = 1) -> Floats:
+        """Up to `most` admitted points from anywhere. No rows if the region is used up."""
+        for batch in self._everywhere():
+            if len(found := self.admit(batch, most)):
+                return found
+        return np.empty((0, len(self.space)))
+
+    def _everywhere(self) -> Iterator[Floats]:
+        """Random points, then every point of a finite region, as far as patience goes."""
+        yield self.draw(64)
+        size = max(_BATCH_ELEMENTS // len(self.space), 64)
+        if self.rule is not None and self._count() > PATIENCE:
+            yield self.guide
+            for _ in range(PATIENCE // size):
+                yield self.draw(size)
+                yield self._long_shots(size // 4)
+            if not self.structure.varying:
+                return
+        # Without a rule, any run of distinct points longer than the history holds a new one.
+        limit = PATIENCE if self.rule else sum(map(len, self.taken)) + 1
+        everything = itertools.islice(self.structure.walk(self.fixed, self._present, limit), limit)
+        while batch := list(itertools.islice(everything, size)):
+            yield self.rng.permutation(np.array(batch))
+
+    def _count(self) -> float:
+        return math.prod(self.space.levels[self.free].tolist())
+
+    def _long_shots(self, count: int) -> Floats:
+        """Points near known ones, and near the lowest or highest corner, where budgets are met."""
+        rng, space = self.rng, self.space
+        corner = np.where(rng.random((count, 1)) < 0.5, space.low, space.high)
+        kept: Bools = rng.random((count, len(space))) < rng.random((count, 1)) ** 2
+        points = np.where(kept, self.draw(count), corner)
+        if len(self.guide):
+            near = self.moves.mutations(self.guide, count, np.full(len(space), 0.1))
+            points = np.vstack([near, points])
+        return points

@@ -1,0 +1,34 @@
+"""The user's `allowed` predicate."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..space.encoding import Params
+
+Allowed = Callable[[Params], Any]
+Rule = Callable[[Params], bool]
+
+
+def check_allowed(allowed: Allowed | None) -> Allowed | None:
+    if allowed is not None and not callable(allowed):
+        raise ValueError(f"allowed must be a function of the parameters, got {allowed!r}.")
+    return allowed
+
+
+def as_rule(allowed: Allowed | None, undecided: tuple[type[Exception], ...] = ()) -> Rule | None:
+    """`undecided` are the errors that only mean that some parameters are not yet known."""
+    if allowed is None:
+        return None
+
+    def rule(params: Params) -> bool:
+        try:
+            return bool(allowed(dict(params)))
+        except undecided:
+            return True
+        except Exception as error:
+            raise ValueError(
+                f"allowed raised {error!r} for the parameters {params}; "
+                "expected True or False for every point of the space."
+            ) from error
+
+    return rule

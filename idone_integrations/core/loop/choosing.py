@@ -1,0 +1,89 @@
+"""Choosing one trial's point: from the start-up design or the model, and untried if possible."""
+
+from collections.abc import Set
+
+import numpy as np
+
+from ..arrays import Floats
+from ..candidates.region import PATIENCE, Region
+from ..candidates.rules import Rule
+from ..space.conditions import Structure
+from ..space.encoding import fingerprints
+from ..space.layout import Layout
+from .fitted import Fitted
+from .options import Options
+from .request import Request
+from .startup import design_quantile, farthest
+
+_MOST_RUNNING = 128  # that a model makes room for; no running trial is ever repeated
+_NOTHING: Set[int] = frozenset()
+
+
+class Chooser:
+    """For one request. `running` has the points of the other running trials."""
+
+    def __init__(
+        self, options: Options, layout: Layout, fitted: Fitted, running: Floats, request: Request
+    ) -> None:
+        self._options, self._layout, self._fitted = options, layout, fitted
+        self._running, self._request = running, request
+        self._busy = set(fingerprints(running))
+
+    def untried(self) -> Floats | None:
+        return self._choose(self._fitted.tried, self._busy, self._request.rule)
+
+    def repeated(self) -> Floats:
+        """A point that may have been tried: if possible, one that is not running now."""
+        request, point = self._request, None
+        if self._busy and not self._options.to_the_letter:
+            point = self._choose(_NOTHING, self._busy, request.rule)
+        if point is None:
+            point = self._choose(_NOTHING, _NOTHING, request.rule)
+        if point is None and not request.space_known:
+            point = self._choose(_NOTHING, _NOTHING, None)
+        if point is None:
+            raise ValueError(self._nothing_allowed())
+        return point
+
+    def exhausted(self) -> bool:
+        rule = self._request.rule
+        if len(self._region(self._fitted.tried, self._busy, rule).find()):
+            return False
+        if not len(self._region(_NOTHING, _NOTHING, rule).find()):
+            raise ValueError(self._nothing_allowed())
+        return True
+
+    def situation(self) -> object:
+        """Equal for two requests if they have the same untried points to choose from."""
+        tried, request = self._fitted.tried, self._request
+        taken = len(tried) + sum(key not in tried for key in self._busy)
+        return self._layout.version, taken, repr((request.fixed, request.ranges))
+
+    def _choose(self, tried: Set[int], busy: Set[int], rule: Rule | None) -> Floats | None:
+        fitted, region = self._fitted, self._region(tried, busy, rule)
+        seed, startup, number = self._options.seed, self._options.startup, self._request.number
+        log_chance = fitted.feasibility.log_chance(region.rng)
+        started = fitted.count + len(self._running) >= startup
+        if started and fitted.count_valued >= min(max(startup, 1), 3):
+            return fitted.surrogate.propose(region, self._running[-_MOST_RUNNING:], log_chance)
+        if number < startup:
+            row = [design_quantile(seed, name, number, startup) for name in region.space.names]
+            for point in region.admit(region.space.from_quantiles(np.array([row]))):
+                return np.asarray(point)
+        return farthest(region, region.guide, log_chance)
+
+    def _region(self, tried: Set[int], busy: Set[int], rule: Rule | None) -> Region:
+        request, space = self._request, self._layout.space
+        structure = Structure(space, self._layout.conditions, request.ranges)
+        rng = np.random.default_rng([self._options.seed, request.number, request.attempt])
+        region = Region(space, structure, rng, request.fixed, request.present, rule, (tried, busy))
+        region.guide = np.vstack([self._fitted.latest[::-1], self._running[-_MOST_RUNNING:]])
+        return region
+
+    def _nothing_allowed(self) -> str:
+        given = f" that has {self._request.fixed}" if self._request.fixed else ""
+        return (
+            f"allowed returned false for every point{given} that was put to it (the whole space, "
+            f"or {PATIENCE:,} points of a larger one). Loosen the rule, or build it into the "
+            "ranges."
+        )

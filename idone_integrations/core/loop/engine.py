@@ -1,0 +1,117 @@
+"""The one loop. A front end tells it five events: propose, running, report, finish and release."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+from ..arrays import Floats
+from ..space.encoding import Params, fingerprints
+from ..space.layout import Layout
+from ..trials.ledger import Ledger, TrialId
+from ..trials.observation import Observation, Outcome
+from .choosing import Chooser
+from .fitted import Fitted
+from .options import Options
+from .request import Proposal, Request
+
+_REBUILD_FROM = 1000  # new observations: one batch solve then beats the updates
+
+
+class Engine:
+    """Events only write the ledger. The models catch up with it when a point is asked for."""
+
+    def __init__(
+        self,
+        options: Options,
+        layout: Layout,
+        ledger: Ledger | None = None,
+        said_exhausted: bool = False,
+    ) -> None:
+        self.options, self.layout, self.said_exhausted = options, layout, said_exhausted
+        self._ledger = ledger or Ledger()
+        self._fitted: Fitted | None = None
+        self._exhausted_at: object = None
+
+    def propose(self, trial: TrialId, request: Request) -> Proposal:
+        """Choose a point. The trial now runs."""
+        chooser = self._chooser(trial, request)
+        point, repeat = None, False
+        if not self.options.to_the_letter:
+            # Looking through a used-up space is slow, so do it once.
+            point = chooser.untried() if chooser.situation() != self._exhausted_at else None
+            repeat = point is None
+        if point is None:
+            point = chooser.repeated()
+        if repeat and request.space_known:
+            self._exhausted_at = chooser.situation()
+            if not request.fixed:
+                self._say_exhausted()
+        params = self.layout.space.decode(point)
+        params.update({name: request.fixed[name] for name in params if name in request.fixed})
+        self.running(trial, params)
+        return Proposal(params, repeat)
+
+    def running(self, trial: TrialId, params: Params) -> None:
+        """A trial runs that someone else planned, or it got other values than were planned."""
+        self._ledger.start(trial, dict(params))
+
+    def report(self, trial: TrialId, values: Mapping[int, float]) -> None:
+        """Values of a trial's learning curve, by step. Lower is better."""
+        self._ledger.report(trial, values)
+
+    def finish(self, trial: TrialId, outcome: Outcome) -> None:
+        """A trial ran to its end, was stopped early, or failed. It need not have been proposed."""
+        self._ledger.finish(trial, outcome)
+
+    def release(self, trial: TrialId) -> None:
+        """A trial will give no result, and its point is free again."""
+        self._ledger.release(trial)
+
+    @property
+    def history(self) -> Sequence[Observation]:
+        return self._ledger.history
+
+    @property
+    def in_flight(self) -> Mapping[TrialId, Params]:
+        return self._ledger.running
+
+    def snapshot(self) -> Ledger:
+        """A copy of the trials, to store or to start another engine from."""
+        return self._ledger.copy()
+
+    def exhausted(self, request: Request) -> bool:
+        """Whether trials have taken every point that `request` could get."""
+        return self._chooser(None, request).exhausted()
+
+    def clashes(self, trial: TrialId) -> bool:
+        """Whether another trial has the point of this running one."""
+        (key,) = fingerprints(self.layout.space.encode([self.in_flight[trial]]))
+        return key in self._catch_up().tried or key in fingerprints(self._others(trial))
+
+    def _chooser(self, trial: TrialId | None, request: Request) -> Chooser:
+        return Chooser(self.options, self.layout, self._catch_up(), self._others(trial), request)
+
+    def _others(self, trial: TrialId | None) -> Floats:
+        others = [params for other, params in self.in_flight.items() if other != trial]
+        return self.layout.space.encode(others)
+
+    def _catch_up(self) -> Fitted:
+        space, fitted, history = self.layout.space, self._fitted, self.history
+        if (
+            fitted is None
+            or fitted.space is not space
+            or len(history) - fitted.count >= _REBUILD_FROM
+        ):
+            fitted = Fitted(space, self.options.model)
+        self._fitted = None  # an interrupted update must not be continued
+        fitted.catch_up(history)
+        self._fitted = fitted
+        return fitted
+
+    def _say_exhausted(self) -> None:
+        if not self.said_exhausted:
+            self.said_exhausted = True
+            warnings.warn(
+                "The search space is exhausted: every point has been tried, so promising ones "
+                "are measured again. With stop_when_exhausted=True the search ends instead.",
+                stacklevel=4,
+            )

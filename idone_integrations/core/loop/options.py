@@ -1,0 +1,52 @@
+"""The options that Optimizer, IDONESampler and IDONESearch share."""
+
+import secrets
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from .. import checks
+from ..models import MODELS, Model, Pairwise, resolve_model
+
+
+@dataclass(frozen=True)
+class Options:
+    model: Model
+    seed: int
+    n_startup_trials: int | None
+    stop_when_exhausted: bool
+
+    @classmethod
+    def checked(
+        cls,
+        model: str | Model,
+        seed: int | None,
+        n_startup_trials: int | None,
+        stop_when_exhausted: bool,
+    ) -> "Options":
+        if n_startup_trials is not None:
+            n_startup_trials = checks.integer("n_startup_trials", n_startup_trials, minimum=0)
+        return cls(
+            resolve_model(model),
+            secrets.randbits(63) if seed is None else checks.integer("seed", seed, minimum=0),
+            n_startup_trials,
+            checks.flag("stop_when_exhausted", stop_when_exhausted),
+        )
+
+    @property
+    def to_the_letter(self) -> bool:
+        return not isinstance(self.model, Pairwise) and self.model.paper
+
+    @property
+    def startup(self) -> int:
+        if self.n_startup_trials is not None:
+            return self.n_startup_trials
+        return 1 if self.to_the_letter else 10
+
+    def to_plain(self) -> dict[str, Any]:
+        name = next(name for name, kind in MODELS.items() if isinstance(self.model, kind))
+        return {**asdict(self), "model": (name, asdict(self.model))}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Options":
+        name, settings = plain["model"]
+        return cls(**{**plain, "model": MODELS[name](**settings)})

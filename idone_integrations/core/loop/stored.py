@@ -1,0 +1,110 @@
+"""What pickles and checkpoints hold: versioned plain data, and a cache that may be dropped.
+
+The plain part alone restores a search, in this release and in every later one. The cache holds the
+fitted models, so that the same code goes on exactly alike. Other code never unpickles it.
+"""
+
+import hashlib
+import pickle
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..space.axes import Axis, Choice, Float, Int, choice_index
+from ..space.encoding import Params
+from ..space.layout import Layout
+from ..trials.curves import Curves
+from ..trials.ledger import Ledger
+from ..trials.observation import Observation
+from .engine import Engine
+from .options import Options
+
+FORMAT = 1
+Plain = dict[str, Any]
+
+
+@cache
+def _code_digest() -> str:
+    digest = hashlib.sha256(f"{np.__version__} {scipy.__version__}".encode())
+    for source in sorted(Path(__file__).parents[2].rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+def pack(plain: Plain, fitted: object, framework: str = "") -> Plain:
+    """`framework` is the version of a library whose objects `fitted` holds."""
+    try:
+        cached = (_code_digest() + framework, pickle.dumps(fitted))
+    except (pickle.PicklingError, AttributeError, TypeError):  # choices that need cloudpickle
+        cached = None
+    return {"format": FORMAT, **plain, "cache": cached}
+
+
+def unpack(state: object, what: str, framework: str = "") -> Any:
+    """Check the format, and return the cache if this very code wrote it."""
+    if not isinstance(state, dict) or "format" not in state:
+        raise ValueError(f"{what} was not written by idone-integrations.")
+    if state["format"] != FORMAT:
+        raise ValueError(
+            f"{what} has format {state['format']!r}, and this release reads format {FORMAT}. "
+            "It comes from a newer release: upgrade idone-integrations."
+        )
+    digest, fitted = state["cache"] or ("", b"")
+    return pickle.loads(fitted) if digest == _code_digest() + framework else None
+
+
+def axis_to_plain(axis: Axis) -> tuple[str, Plain]:
+    if isinstance(axis, Choice):
+        return "choice", {"choices": axis.choices}
+    return "int" if isinstance(axis, Int) else "float", asdict(axis)
+
+
+def axis_from_plain(kind: str, fields: Plain) -> Axis:
+    axis: Axis = {"choice": Choice, "int": Int, "float": Float}[kind](**fields)
+    return axis
+
+
+def params_to_plain(axes: Mapping[str, Axis], params: Mapping[str, Any]) -> Params:
+    """A choice is stored as its index."""
+    return {
+        name: choice_index(axis, value) if isinstance(axis := axes[name], Choice) else value
+        for name, value in params.items()
+    }
+
+
+def params_from_plain(axes: Mapping[str, Axis], plain: Params) -> Params:
+    return {
+        name: axis.choices[value] if isinstance(axis := axes[name], Choice) else value
+        for name, value in plain.items()
+    }
+
+
+def engine_to_plain(engine: Engine) -> Plain:
+    axes, ledger = engine.layout.space.by_name, engine.snapshot()
+    return {
+        "history": [
+            (params_to_plain(axes, o.params), o.values, dict(o.constraints), o.failed, o.estimated)
+            for o in ledger.history
+        ],
+        "running": {trial: params_to_plain(axes, p) for trial, p in ledger.running.items()},
+        "reports": ledger.reports,
+        "curves": list(ledger.curves.finished),
+        "said_exhausted": engine.said_exhausted,
+    }
+
+
+def engine_from_plain(options: Options, layout: Layout, plain: Plain) -> Engine:
+    axes, ledger = layout.space.by_name, Ledger()
+    ledger.history = [
+        Observation(params_from_plain(axes, params), *outcome)
+        for params, *outcome in plain["history"]
+    ]
+    ledger.running = {trial: params_from_plain(axes, p) for trial, p in plain["running"].items()}
+    ledger.reports = {trial: dict(curve) for trial, curve in plain.get("reports", {}).items()}
+    ledger.curves = Curves(plain.get("curves", ()))
+    return Engine(options, layout, ledger, plain["said_exhausted"])

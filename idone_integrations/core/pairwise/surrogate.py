@@ -1,0 +1,100 @@
+"""The default model: a fit in dual form, and the point of greatest expected improvement."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import erfcx
+
+from ..arrays import Floats, Ints
+from ..candidates.maximise import Score, maximise
+from ..candidates.region import Region
+from ..regression.dual_fit import Fit
+from ..regression.kernel import axis_distances, kernel_units
+from ..regression.likelihood import KernelPrior
+from ..regression.window import Window
+from ..space.encoding import Space
+from ..trials.observation import Observation
+from ..trials.targets import best_first, compress, ranking, scalarise, value_matrix
+
+_PESSIMISM = 0.5  # far from the data, expect this share of the way from the mean to the worst
+_BOUND_PENALTY = 0.5  # on log EI: the deviation peaks on the bounds, and optima seldom lie there
+_EARLY = 64  # trials: until then the model knows little, and candidates are cheap to score
+_FEW_AXES = 12  # up to here, mutations alone do nearly as well as climbing once it knows more
+
+
+class PairwiseSurrogate:
+    def __init__(self, space: Space, memory: int) -> None:
+        self._space = space
+        # Lengths that follow a few dozen trials too closely mislead the search.
+        prior = KernelPrior.default(space, rate_spread=0.55)
+        self._window = Window(prior, memory, ranking, _targets)
+        self._has_interior = ~space.unordered & (space.levels > 3)
+
+    def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
+        self._window.add(points, kernel_units(self._space, points), observations)
+
+    def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
+        space, window = self._space, self._window
+        values = scalarise(value_matrix(window.observations), region.rng)
+        violations = np.array([observation.violation for observation in window.observations])
+        order = best_first(values[:, None], violations)
+        region.guide = ranked = window.points[order]
+
+        factor, targets = window.factor(region.rng), compress(values)
+        level = factor.level(targets)
+        fit = factor.fit(targets, level + _PESSIMISM * (targets.max() - level))
+        feasible = ranked[violations[order] == 0]
+        lead, incumbent = self._incumbent(region, fit, feasible, targets[order])
+        bases = ranked[[lead, *(row for row in range(min(len(ranked), 5)) if row != lead)]]
+        fit = fit.awaiting(kernel_units(space, running))
+        on_bounds = self._count_bounds(bases[0])
+        penalty = _BOUND_PENALTY * min(_EARLY / window.count, 1)
+
+        def score(points: Floats) -> Floats:
+            # Single precision halves the cost, and is far finer than the least noise.
+            similarity = fit.similarity(kernel_units(space, points).astype(np.float32))
+            gain, deviation = incumbent - fit.mean(similarity), fit.deviation(similarity)
+            scores = log_expected_improvement(gain, deviation)
+            # The best point may rightly be on many bounds, so leaving them earns only a little.
+            scores -= penalty * np.maximum(self._count_bounds(points) - on_bounds, -2)
+            return scores if log_chance is None else scores + log_chance(points)
+
+        climb = window.count <= _EARLY or len(region.free) > _FEW_AXES
+        return maximise(score, region, bases, self._radius(window.units[order[:8]]), climb=climb)
+
+    def _incumbent(
+        self, region: Region, fit: Fit, feasible: Floats, targets: Floats
+    ) -> tuple[int, float]:
+        """The row and the target to improve on. Both arrays have the best first.
+
+        What fixed values, new ranges or a rule put out of reach is no yardstick.
+        """
+        if not len(feasible):
+            return 0, float(targets.max())
+        if (row := region.first_within(feasible)) is not None:
+            return row, float(targets[row])
+        nearest = kernel_units(self._space, region.settle(feasible[:5]))
+        return 0, float(fit.mean(fit.similarity(nearest)).min())
+
+    def _count_bounds(self, points: Floats) -> Ints:
+        on_bound = (points == self._space.low) | (points == self._space.high)
+        return np.asarray((on_bound & self._has_interior).sum(axis=-1))
+
+    def _radius(self, best_units: Floats) -> Floats:
+        """Steps shrink on the axes where the best points agree."""
+        distances = axis_distances(best_units[0], best_units, self._space.unordered)
+        spread: Floats = np.sqrt(np.mean(distances**2, axis=0))
+        return spread.clip(0.08, 0.4)
+
+
+def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
+    z = np.maximum(gain / deviation, -1e4)
+    below = -np.abs(z)
+    # h(z) = phi(z) + z Phi(z), written so that it does not underflow, and h(z) = z + h(-z).
+    log_h = np.log(1 / np.sqrt(2 * np.pi) + below * erfcx(-below / np.sqrt(2)) / 2) - below**2 / 2
+    log_h = np.where(z > 0, np.log(np.abs(z) + np.exp(log_h)), log_h)
+    return np.asarray(np.log(deviation) + log_h)
+
+
+def _targets(observations: Sequence[Observation]) -> Floats:
+    return np.array([compress(column) for column in value_matrix(observations).T])

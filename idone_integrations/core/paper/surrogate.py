@@ -1,0 +1,134 @@
+"""The paper's two models, as a surrogate: fit, minimise, explore (Algorithm 3)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..candidates.maximise import Score, maximise
+from ..candidates.region import Region
+from ..models import Advanced, Basic
+from ..regression import linalg
+from ..regression.primal_fit import RecursiveLeastSquares
+from ..space.encoding import Space
+from ..trials.observation import Observation
+from ..trials.targets import clip_infinities, ranking
+from .basis import Basis
+from .exploration import explore
+from .knots import Knots
+
+_SPREAD = 30.0  # c_0 = 1 suits values of about this deviation, as the paper's problems have
+_EXPLORATIONS = 64
+_BATCH = 1024
+_LIKELY = np.log(0.5)
+
+
+class PaperSurrogate:
+    def __init__(self, space: Space, model: Basic | Advanced) -> None:
+        self._space, self._model = space, model
+        self._knots = Knots(space, [model.count_knots(axis) for axis in space.axes])
+        self._basis = Basis(self._knots.top, diagonals=isinstance(model, Advanced))
+        self._fits: RecursiveLeastSquares | None = None
+        self._waiting: list[tuple[Floats, Observation]] = []
+        self._best: list[tuple[Floats, Observation]] = []
+        self._last = np.zeros(len(space))
+        self._extremes = np.empty((0, 0))  # the lowest and highest value of each objective
+        self._origin: Floats = np.empty(0)
+        self._moments: Floats = np.empty((3, 0))  # each objective's count, sum and sum of squares
+
+    def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
+        new = list(zip(points, observations, strict=True))
+        self._last = points[-1]
+        for start in range(0, len(new), _BATCH):
+            pool = self._best + new[start : start + _BATCH]
+            order = ranking([observation for _, observation in pool])
+            self._best = [pool[i] for i in order[:5]]
+        self._waiting += new
+        self._fit_waiting()  # equation 4
+
+    def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
+        weights = self.weights(region.rng)
+        best = np.array([point for point, _ in self._best])
+        region.guide = np.vstack([best, region.guide])
+        # The minimisers know nothing of absent parameters.
+        if not region.structure.varying:
+            explored = self._around_minimum(weights, region, len(running))
+            candidates = region.admit(explored, most=1 if log_chance is None else 8)
+            if log_chance is not None and len(candidates):
+                candidates = candidates[log_chance(candidates) > _LIKELY]
+            if len(candidates):
+                return np.asarray(candidates[0])
+            best = np.vstack([explored[:1], best])
+
+        def score(points: Floats) -> Floats:
+            values = linalg.times(self._basis.features(self._knots.levels(points)), weights)
+            # Searching without equation 6 would never leave the model's minimum.
+            values += region.rng.normal(0, _SPREAD / 100, len(points))
+            if log_chance is not None:
+                values -= 100 * _SPREAD * np.minimum(log_chance(points) - _LIKELY, 0)
+            return -values
+
+        return maximise(score, region, best, np.full(len(self._space), 0.1))
+
+    def weights(self, rng: np.random.Generator) -> Floats:
+        """c of equation 4. It is linear in the values, so they can be rescaled afterwards."""
+        if self._fits is None:
+            return self._basis.initial_weights()
+        from_prior, from_ones, *from_objectives = self._fits.weights
+        count, total, squares = self._moments
+        shares = rng.dirichlet(np.ones(len(total))) if len(total) > 1 else np.ones(1)
+        if self._model.paper:
+            shift = -self._origin
+        else:
+            shift = total / count
+            deviation = np.sqrt(np.maximum(squares / count - shift**2, 0))
+            shares *= _SPREAD / np.where(deviation > 0, deviation, 1)
+        centred = np.array(from_objectives) - np.outer(shift, from_ones)
+        return np.asarray(from_prior + linalg.times(centred.T, shares))
+
+    def _fit_waiting(self) -> None:
+        """An infinite value counts as the most extreme finite one, and waits until there is one."""
+        values = np.array([observation.values for _, observation in self._waiting])
+        known = np.vstack([self._extremes, values]) if len(self._extremes) else values
+        if not (np.abs(known) < 1e150).any(axis=0).all():
+            return
+        known = np.column_stack([clip_infinities(column) for column in known.T])
+        self._extremes = np.array([known.min(axis=0), known.max(axis=0)])
+        values = known[-len(values) :]
+        levels = self._knots.levels(np.array([point for point, _ in self._waiting]))
+        self._waiting = []
+        fresh = self._fits is None
+        if self._fits is None:
+            initial = np.zeros((2 + values.shape[1], len(self._basis)))
+            initial[0] = self._basis.initial_weights()
+            self._fits = RecursiveLeastSquares(initial, self._model.regularization)
+            self._origin, self._moments = values.min(axis=0), np.zeros((3, values.shape[1]))
+        values = values - self._origin  # a large constant would swallow the differences
+        self._moments += np.array([np.ones_like(values), values, values**2]).sum(axis=1)
+        targets = np.column_stack([np.zeros(len(values)), np.ones(len(values)), values])
+        parts = (slice(start, start + _BATCH) for start in range(0, len(values), _BATCH))
+        batches = ((self._basis.features(levels[part]), targets[part]) for part in parts)
+        if fresh and len(values) > 100:
+            self._fits.start_from(batches)
+            return
+        for features, rows in batches:
+            for row, target in zip(features, rows, strict=True):
+                self._fits.update(row, target)
+
+    def _around_minimum(self, weights: Floats, region: Region, running: int) -> Floats:
+        knots, rng, top = self._knots, region.rng, self._knots.top
+        fixed = knots.levels(region.fixed[None])[0]
+        if self._model.paper:
+            start = np.nan_to_num(knots.levels(self._last[None])[0])
+            minimum = np.rint(self._basis.relaxed_minimum(weights, start, fixed)).astype(int)
+        else:
+            minimum = self._basis.exact_minimum(weights, fixed)
+        levels = np.tile(minimum, (_EXPLORATIONS, 1))
+        probability = 1 / len(top) if self._model.exploration is None else self._model.exploration
+        # Each running trial sends the next one a step further afield.
+        for _ in range(1 if self._model.paper else 1 + running):
+            levels = explore(levels, top, probability, rng)  # equation 6
+        if self._model.paper:
+            return knots.points(levels.astype(float))
+        between = knots.coarse & (rng.random((len(levels), 1)) < 0.5)
+        return knots.points(levels + between * rng.uniform(-0.5, 0.5, levels.shape))

@@ -1,0 +1,1 @@
+"""Regularised least squares (the paper's equation 4), in its primal and its dual form."""

@@ -1,0 +1,103 @@
+"""Choosing the kernel's lengths, mix and noise by marginal likelihood, under a prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from ..arrays import Bools, Floats
+from ..space.encoding import Space
+from . import linalg
+from .kernel import Kernel, axis_distances, matern52
+
+
+@dataclass(frozen=True)
+class KernelPrior:
+    """A normal prior on the logarithms: d rates, three shares of the mix, reach, noise."""
+
+    unordered: Bools
+    centre: Floats
+    spread: Floats
+    least_noise: float
+
+    @classmethod
+    def default(
+        cls,
+        space: Space,
+        *,
+        rate_spread: float = 1.3,
+        noise: float = 0.02,
+        least_noise: float = 1e-5,
+    ) -> "KernelPrior":
+        two_valued = space.unordered | (space.levels == 2)
+        rates = [(2.7 if flag else 3.3, rate_spread) for flag in two_valued]
+        mix, reach = [(1, 1), (1, 1), (4, 1)], (4.5 / len(space), 0.7)
+        medians, spreads = np.array([*rates, *mix, reach, (noise, 3)]).T
+        return cls(space.unordered, np.log(medians), spreads, least_noise)
+
+    def kernel(self, logs: Floats) -> Kernel:
+        reach, noise = np.exp(logs[-2:]).tolist()
+        mix = softmax(logs[-5:-2])
+        return Kernel(self.unordered, np.exp(logs[:-5]), mix, reach, noise + self.least_noise)
+
+
+class Evidence:
+    """The log posterior of a kernel, given rows of targets at the same points."""
+
+    def __init__(self, prior: KernelPrior, units: Floats, targets: Floats) -> None:
+        self._prior, self._targets = prior, targets
+        self._upper = ~np.tri(len(units), dtype=bool)
+        first, second = np.nonzero(self._upper)
+        columns = np.ascontiguousarray(units.T)
+        self._distances = axis_distances(
+            columns.take(first, axis=1), columns.take(second, axis=1), prior.unordered[:, None]
+        )
+
+    def climb(self, logs: Floats, steps: int, stride: float = 0.3) -> Floats:
+        """Resilient propagation. SciPy's L-BFGS-B would wake the BLAS threads."""
+        strides, previous = np.full(len(logs), stride), np.zeros(len(logs))
+        for _ in range(steps):
+            direction = np.sign(self.evaluate(logs)[1])
+            turn = direction * previous
+            strides *= np.where(turn > 0, 1.2, np.where(turn < 0, 0.5, 1))
+            logs, previous = logs + direction * np.minimum(strides, 1), direction
+        return logs
+
+    def evaluate(self, logs: Floats) -> tuple[float, Floats]:
+        """The value and its gradient. Each row's mean and variance are profiled out."""
+        prior, kernel = self._prior, self._prior.kernel(logs)
+        d, (rows, n) = len(kernel.rates), self._targets.shape
+        r = self._distances * kernel.rates[:, None]  # (d, pairs of points)
+        decay, r_squared = np.exp(-r), r * r
+        k = (1 + r) * decay
+        k_sum = k.sum(axis=0)
+        unary, pairs, rho = kernel.parts(k_sum, (k * k).sum(axis=0), r_squared.sum(axis=0))
+        parts = np.array([unary, pairs, matern52(rho)])
+        matrix = np.zeros((n, n))
+        matrix[self._upper] = np.einsum("j,jp", kernel.mix, parts)
+        upper, root = linalg.cholesky(matrix + matrix.T + (1 + kernel.noise) * np.eye(n))
+        inverse, log_determinant = linalg.product(root, root.T), 2 * np.log(upper.diagonal()).sum()
+
+        shares = inverse.sum(axis=0)
+        value, slope = -rows * log_determinant / 2, -rows * inverse  # slope = 2 d(value) / dK
+        for targets in self._targets:
+            centred = targets - shares @ targets / shares.sum()
+            weights = linalg.times(inverse, centred)
+            variance = max(weights @ centred / n, 1e-12)
+            value -= n * np.log(variance) / 2
+            slope += np.outer(weights, weights / variance)
+
+        pair_slope = slope[self._upper]
+        by_mix = linalg.times(parts, pair_slope)
+        by_rho_squared = -kernel.mix[2] * (1 + rho) * np.exp(-rho) / 6 * pair_slope
+        pair_share = 2 * kernel.mix[1] / (d * (d - 1)) if d > 1 else 0.0
+        unary_share = kernel.mix[0] / d if d > 1 else kernel.mix[0] + kernel.mix[1]
+        fall = decay * r_squared  # -dk_i / d(log rate_i)
+        joint = kernel.reach * linalg.times(r_squared, by_rho_squared)
+        by_rates = 2 * joint - linalg.times(fall, (unary_share + pair_share * k_sum) * pair_slope)
+        by_rates += pair_share * linalg.times(fall * k, pair_slope)
+        by_noise = np.trace(slope) / 2 * (kernel.noise - prior.least_noise)
+        by_shares = kernel.mix * (by_mix - kernel.mix @ by_mix)
+        gradient = np.concatenate([by_rates, by_shares, [joint.sum(), by_noise]])
+        surprise = (logs - prior.centre) / prior.spread
+        return float(value - surprise @ surprise / 2), gradient - surprise / prior.spread

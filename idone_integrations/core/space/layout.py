@@ -1,0 +1,37 @@
+"""A search space's axes, and the conditions between them."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+from .axes import Axis
+from .conditions import Condition, declared_condition
+from .encoding import Space
+
+
+class Layout(Protocol):
+    @property
+    def space(self) -> Space:
+        """The same object for as long as the axes stay the same."""
+
+    @property
+    def conditions(self) -> Mapping[int, Condition]:
+        """By column, parents first."""
+
+    @property
+    def version(self) -> int:
+        """Changes whenever the other two do."""
+
+
+class DeclaredLayout:
+    """A space that is known in advance. `parents` names the choice and index that each needs."""
+
+    version = 0
+
+    def __init__(
+        self, axes: Mapping[str, Axis], parents: Mapping[str, tuple[str, int]] | None = None
+    ) -> None:
+        self.space = Space(axes)
+        self.conditions = {
+            self.space.column[name]: declared_condition(self.space, name, parent, index)
+            for name, (parent, index) in (parents or {}).items()
+        }

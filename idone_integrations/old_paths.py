@@ -1,0 +1,19 @@
+"""Where released classes used to live. A pickle names a class's module, so these paths must stay.
+
+When a public class moves, add its old module here.
+"""
+
+import sys
+from importlib import import_module
+
+_MOVED = {
+    "core.axes": "core.space.axes",
+    "core.optimizer": "standalone.optimizer",
+    "core.recommendation": "core.answers.recommendation",
+    "core.scipy_style": "standalone.minimize",
+}
+
+
+def register() -> None:
+    for old, new in _MOVED.items():
+        sys.modules[f"{__package__}.{old}"] = import_module(f"{__package__}.{new}")

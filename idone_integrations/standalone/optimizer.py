@@ -1,0 +1,157 @@
+"""Ask and tell, with no framework."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.answers.estimate import Results
+from ..core.answers.recommendation import Recommendation, recommend
+from ..core.candidates.rules import Allowed, as_rule, check_allowed
+from ..core.loop import stored
+from ..core.loop.engine import Engine
+from ..core.loop.options import Options
+from ..core.loop.request import Request
+from ..core.models import Model, check_size
+from ..core.space.axes import Axis, Choice, Float, Int, choice_index, contains, same_value
+from ..core.space.encoding import Params
+from ..core.space.layout import DeclaredLayout
+from ..core.trials.observation import Outcome
+
+
+class Optimizer:
+    """Minimises over `space`. Any number of points may be asked for before they are told.
+
+    Args:
+        space: `Int`, `Float` or `Choice` for each name.
+        model: "pairwise", "advanced" or "basic", or one of their classes with its settings.
+        seed: One seed gives one sequence.
+        n_startup_trials: How many points are spread over the space before the model takes over.
+        stop_when_exhausted: `ask` returns None when every point has been tried.
+        allowed: A function of the parameters. No point is proposed for which it is false.
+    """
+
+    def __init__(
+        self,
+        space: Mapping[str, Axis],
+        *,
+        model: str | Model = "pairwise",
+        seed: int | None = None,
+        n_startup_trials: int | None = None,
+        stop_when_exhausted: bool = False,
+        allowed: Allowed | None = None,
+    ) -> None:
+        options = Options.checked(model, seed, n_startup_trials, stop_when_exhausted)
+        _check_space(space)
+        check_size(options.model, space.values())
+        self._engine = Engine(options, DeclaredLayout(space))
+        self._allowed = check_allowed(allowed)
+        self._asked = 0
+
+    def ask(self) -> Params | None:
+        """The next point. None only under `stop_when_exhausted`, when none is left."""
+        request = Request(self._asked, as_rule(self._allowed))
+        if self._engine.options.stop_when_exhausted and self._engine.exhausted(request):
+            return None
+        params = self._engine.propose(self._asked, request).params
+        self._asked += 1
+        return dict(params)
+
+    def tell(
+        self,
+        params: Mapping[str, Any],
+        value: float | Sequence[float] | None,
+        *,
+        constraints: Mapping[str, float] | None = None,
+    ) -> None:
+        """Report a result, whether or not its point was asked for.
+
+        Args:
+            params: A value for every parameter.
+            value: A number, or one for each of several objectives. None or NaN is a failure.
+            constraints: The point is feasible if all of these are 0 or less.
+        """
+        point = self._checked_params(params)
+        outcome = Outcome(point, self._checked_values(value), constraints=_checked(constraints))
+        asked = (trial for trial, p in self._engine.in_flight.items() if same_value(p, point))
+        self._engine.finish(next(asked, "not asked for"), outcome)
+
+    def recommend(self, *, objective: int | None = None) -> Recommendation:
+        """The feasible tried point that is best once noise is taken into account."""
+        return recommend(self._results(objective))
+
+    def _results(self, objective: int | None) -> Results:
+        engine = self._engine
+        signs = [1] * (self._count_objectives() or 1)
+        rule = as_rule(self._allowed)
+        return Results.of(engine.layout, engine.history, signs, objective, rule)
+
+    def _count_objectives(self) -> int | None:
+        return next((len(o.values) for o in self._engine.history if o.values), None)
+
+    def _checked_params(self, params: Mapping[str, Any]) -> Params:
+        axes = self._engine.layout.space.by_name
+        if not isinstance(params, Mapping):
+            raise ValueError(f"params must be a dict with the keys {list(axes)}, got {params!r}.")
+        if unknown := [name for name in params if name not in axes]:
+            raise ValueError(f"params has the unknown names {unknown}; expected {list(axes)}.")
+        if missing := [name for name in axes if name not in params]:
+            raise ValueError(f"params is missing {missing}; expected all of {list(axes)}.")
+        point = {}
+        for name, axis in axes.items():
+            value = params[name]
+            if not contains(axis, value):
+                raise ValueError(f"params[{name!r}] is {value!r}; expected a value of {axis}.")
+            if isinstance(axis, Choice):
+                point[name] = axis.choices[choice_index(axis, value) or 0]
+            else:
+                point[name] = int(value) if isinstance(axis, Int) else float(value)
+        return point
+
+    def _checked_values(self, value: Any) -> list[float]:
+        several = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
+        listed = value if several else [value]
+        values = [math.nan if v is None else checks.number("value", v) for v in listed]
+        expected = self._count_objectives() or max(len(values), 1)
+        if len(values) != expected and not any(map(math.isnan, values)):
+            raise ValueError(f"value is {value!r}; expected {expected} number(s), as before.")
+        return values
+
+    def __getstate__(self) -> stored.Plain:
+        axes = self._engine.layout.space.by_name
+        plain = {
+            "space": {name: stored.axis_to_plain(axis) for name, axis in axes.items()},
+            "options": self._engine.options.to_plain(),
+            "allowed": self._allowed,
+            "asked": self._asked,
+            "trials": stored.engine_to_plain(self._engine),
+        }
+        return stored.pack(plain, self._engine)
+
+    def __setstate__(self, state: stored.Plain) -> None:
+        engine = stored.unpack(state, "The pickled Optimizer")
+        if engine is None:
+            axes = {name: stored.axis_from_plain(*axis) for name, axis in state["space"].items()}
+            options = Options.from_plain(state["options"])
+            engine = stored.engine_from_plain(options, DeclaredLayout(axes), state["trials"])
+        self._engine, self._allowed, self._asked = engine, state["allowed"], state["asked"]
+
+
+def _check_space(space: Mapping[str, Axis]) -> None:
+    if not isinstance(space, Mapping) or not space:
+        raise ValueError(f"space must be a dict of one or more named axes, got {space!r}.")
+    for name, axis in space.items():
+        if not isinstance(name, str):
+            raise ValueError(f"space must have strings as names, got {name!r}.")
+        if not isinstance(axis, Int | Float | Choice):
+            raise ValueError(f"space[{name!r}] must be an Int, Float or Choice, got {axis!r}.")
+        if isinstance(axis, Int) and max(-axis.low, axis.high) > 2**53:
+            raise ValueError(f"space[{name!r}] is {axis}; expected bounds within +-2**53.")
+
+
+def _checked(constraints: Mapping[str, float] | None) -> dict[str, float]:
+    if constraints is not None and not isinstance(constraints, Mapping):
+        raise ValueError(f"constraints must be a dict of named numbers, got {constraints!r}.")
+    return {k: checks.number(f"constraints[{k!r}]", v) for k, v in (constraints or {}).items()}
