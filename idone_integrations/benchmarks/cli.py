@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from .problems.catalogue import NAMES, Problem, find_problem
+from .problems.catalogue import ALL_NAMES, find_problem
+from .problems.training import Training
 from .reporting import report
 from .running.results import Run, read_results
 from .running.runner import Job, run_all
@@ -39,18 +40,26 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("--suite", choices=[*SUITES, "speed"], default="quick", help="default: %(default)s")
-    add("--problems", nargs="+", metavar="NAME", help=f"binaryN, or any of {', '.join(NAMES)}")
+    add("--problems", nargs="+", metavar="NAME", help=f"binaryN, or any of {', '.join(ALL_NAMES)}")
     add("--samplers", nargs="+", choices=CONTESTANTS, help="the first is compared with the rest")
-    add("--seeds", type=_positive, metavar="N", help="run the seeds 0 to N - 1")
+    add("--seeds", type=_positive, metavar="N", help="how many seeds to run")
+    add("--first-seed", type=_natural, metavar="N", default=0, help="default: %(default)s")
     add("--trials", type=_positive, metavar="N", help="default: each problem's own")
     add("--in-flight", type=_positive, metavar="N", help="trials asked for before one is told")
     workers = min(os.cpu_count() or 1, 4)
     add("--workers", type=_positive, metavar="N", default=workers, help="default: %(default)s")
     add("--tsplib", type=Path, metavar="FILE", help="the route's cities; default: generated ones")
+    add("--yahpo", type=Path, metavar="FOLDER", help="YAHPO Gym's data, for the training jobs")
     output = Path("benchmark-results/results.jsonl")
     add("--output", type=Path, metavar="FILE", default=output, help="default: %(default)s")
     add("--report-only", action="store_true", help="run nothing; report what --output holds")
     return parser
+
+
+def _natural(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number of at least 0, got {text!r}")
+    return int(text)
 
 
 def _positive(text: str) -> int:
@@ -71,7 +80,10 @@ def _compare(args: argparse.Namespace) -> None:
         raise ValueError("There is nothing to report: no run of this selection has a result.")
     grouped = report.group(results)
     samplers = list(dict.fromkeys(run.sampler for _, run in jobs))
-    print(report.scores(grouped, samplers), report.times(grouped, samplers), sep="\n\n")
+    tables = [report.scores(grouped, samplers), report.times(grouped, samplers)]
+    if any(isinstance(problem, Training) for problem, _ in jobs):
+        tables.insert(1, report.budgets(grouped, samplers))
+    print(*tables, sep="\n\n")
     if _installed("plots", "matplotlib"):
         from .reporting.figures import draw_all
 
@@ -82,8 +94,10 @@ def _compare(args: argparse.Namespace) -> None:
 def _jobs(args: argparse.Namespace) -> list[Job]:
     suite = SUITES[args.suite]
     in_flight = args.in_flight or suite.in_flight
-    found = (find_problem(name, args.tsplib) for name in args.problems or suite.problems)
-    problems: list[Problem] = list({problem.name: problem for problem in found}.values())
+    found = (
+        find_problem(name, args.tsplib, args.yahpo) for name in args.problems or suite.problems
+    )
+    problems = list({problem.name: problem for problem in found}.values())
     samplers = list(dict.fromkeys(args.samplers or suite.samplers))
     if not args.report_only:
         problems = [problem for problem in problems if _installed(problem.name, problem.requires)]
@@ -92,9 +106,11 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
         if in_flight > 1 and not CONTESTANTS[name].parallel:
             raise ValueError(f"{name} runs one trial at a time; leave it out, or --in-flight.")
     trials = args.trials or suite.trials
+    if (trials or in_flight > 1) and any(isinstance(problem, Training) for problem in problems):
+        raise ValueError("A training job has its own budget: leave out --trials and --in-flight.")
     return [
         (p, Run(p.name, sampler, seed, trials or p.trials, in_flight, p.data_digest))
-        for seed in range(args.seeds or suite.seeds)
+        for seed in range(args.first_seed, args.first_seed + (args.seeds or suite.seeds))
         for p in problems
         for sampler in samplers
     ]

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.space.axes import Axis, Choice, Float, Int
+from . import training
 from .tsplib import read_tsplib
 
 
@@ -102,19 +103,22 @@ def _potts(rng: np.random.Generator) -> Instance:
     return Instance([Choice(range(5))] * 20, measure)
 
 
-def _mixed(function_id: int, rng: np.random.Generator) -> Instance:
+def _bbob(
+    function_id: int, levels: Sequence[int], floats: int, rng: np.random.Generator
+) -> Instance:
+    """Each axis spans 8 of BBOB's units, with the optimum on a level or in the middle 80%."""
     import ioh
 
-    function = ioh.get_problem(function_id, instance=int(rng.integers(1, 1000)), dimension=8)
-    levels = np.array([2, 4, 8, 16, 101])
-    optimum = np.concatenate([rng.integers(levels), rng.uniform(0.1, 0.9, 3)])
-    stretch = 8 / np.concatenate([levels - 1, np.ones(3)])
+    instance, tops = int(rng.integers(1, 1000)), np.array(levels, dtype=int) - 1
+    function = ioh.get_problem(function_id, instance=instance, dimension=len(levels) + floats)
+    optimum = np.concatenate([rng.integers(tops + 1), rng.uniform(0.1, 0.9, floats)])
+    stretch = 8 / np.concatenate([tops, np.ones(floats)])
 
     def measure(x: Sequence[float]) -> tuple[float, float]:
         value = float(function(function.optimum.x + (np.array(x) - optimum) * stretch))
         return value, math.log10(value - function.optimum.y + 0.001)
 
-    return Instance([*(Int(0, n - 1) for n in levels), *[Float(0, 1)] * 3], measure)
+    return Instance([*(Int(0, top) for top in tops), *[Float(0, 1)] * floats], measure)
 
 
 @lru_cache(maxsize=8)
@@ -153,7 +157,10 @@ _FIXED = [
     Problem("rosenbrock10", 200, _rosenbrock),
     Problem("ising36", 300, _ising, "ioh"),
     Problem("potts20", 300, _potts),
-    *(Problem(f"mixed-{name}", 100, partial(_mixed, id_), "ioh") for name, id_ in _BBOB.items()),
+    *(
+        Problem(f"mixed-{name}", 100, partial(_bbob, id_, [2, 4, 8, 16, 101], 3), "ioh")
+        for name, id_ in _BBOB.items()
+    ),
     *(
         Problem(f"{prefix}-{name}", 100, partial(_table, family, name), "hpo_benchmarks")
         for prefix, family, names in _TABLES
@@ -161,11 +168,23 @@ _FIXED = [
     ),
 ]
 NAMES = ["binary100", "route", *(problem.name for problem in _FIXED)]
+_LONG = [
+    Problem("long-ellipsoid", 1000, partial(_bbob, 10, [], 10), "ioh"),
+    Problem("long-schaffer", 1000, partial(_bbob, 17, [], 10), "ioh"),
+    Problem("long-peaks", 1000, partial(_bbob, 22, [], 10), "ioh"),
+    Problem("long-grid-rastrigin", 1000, partial(_bbob, 3, [21] * 10, 0), "ioh"),
+]
+LONG_NAMES = [problem.name for problem in _LONG]
+ALL_NAMES = [*NAMES, *LONG_NAMES, *training.NAMES]
 
 
-def find_problem(name: str, tsplib: Path | None = None) -> Problem:
+def find_problem(
+    name: str, tsplib: Path | None = None, yahpo: Path | None = None
+) -> Problem | training.Training:
     """The problem called `name`. The route takes its file's name, and answers to that too."""
-    for problem in _FIXED:
+    if name in training.NAMES:
+        return training.Training.named(name, yahpo)
+    for problem in [*_FIXED, *_LONG]:
         if problem.name == name:
             return problem
     if match := re.fullmatch(r"binary([1-9]\d*)", name):
@@ -178,6 +197,6 @@ def find_problem(name: str, tsplib: Path | None = None) -> Problem:
     if name in ("route", label):
         return Problem(label, 1000, draw, data_digest=digest, cooling=(4.48, 0.996))
     raise ValueError(
-        f"Unknown problem {name!r}; expected one of {', '.join(NAMES)}. "
+        f"Unknown problem {name!r}; expected one of {', '.join(ALL_NAMES)}. "
         "For a TSPLIB instance, give --problems route --tsplib FILE."
     )

@@ -9,11 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..problems import training
 from ..running.results import Result
 from ..running.samplers import CONTESTANTS
 from .report import Grouped, curves_of, samplers_in
 
-_COLOURS = {name: f"C{i}" for i, name in enumerate(CONTESTANTS)}
+_COLOURS = dict(zip(CONTESTANTS, [*(f"C{i}" for i in range(10)), "crimson", "navy"], strict=False))
 
 
 def draw_all(grouped: Grouped, prefix: Path) -> list[Path]:
@@ -80,11 +81,11 @@ def _panels(
 ) -> Iterator[tuple[Axes, dict[str, list[Result]]]]:
     columns = min(len(grouped), 4)
     rows = math.ceil(len(grouped) / columns)
-    figure.set_size_inches(max(3.2 * columns, 8), 2.4 * rows + 1.2)
-    figure.supxlabel("trials")
+    figure.set_size_inches(max(3.2 * columns, 8), 2.6 * rows + 1.2)
     figure.supylabel(label)
     for i, (problem, row) in enumerate(grouped.items(), start=1):
-        yield figure.add_subplot(rows, columns, i, title=problem), row
+        unit = "% of the budget" if problem in training.NAMES else "trials"
+        yield figure.add_subplot(rows, columns, i, title=problem, xlabel=unit), row
 
 
 def _legend(figure: Figure) -> None:

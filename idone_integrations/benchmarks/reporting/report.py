@@ -87,6 +87,25 @@ def scores(grouped: Grouped, samplers: Sequence[str]) -> str:
     return "\n".join(lines)
 
 
+def budgets(grouped: Grouped, samplers: Sequence[str]) -> str:
+    """The last sampler is the yardstick."""
+    rows = []
+    for problem, row in grouped.items():
+        curves = {sampler: curves_of(results).mean(axis=0) for sampler, results in row.items()}
+        goal = curves[samplers[-1]][-1] if samplers[-1] in curves else -math.inf
+        rows.append([problem, *(_progress(curves[s], goal) if s in row else "" for s in samplers)])
+    return (
+        "Mean score at half of the budget and at its end (and the share of the budget, in "
+        f"twentieths, that reaches {samplers[-1]}'s final mean)\n\n"
+    ) + table(["problem", *samplers], rows)
+
+
+def _progress(curve: Floats, goal: float) -> str:
+    reached = np.flatnonzero(curve <= goal)
+    share = f" ({math.ceil(20 * (reached[0] + 1) / len(curve)) / 20:.2f})" if len(reached) else ""
+    return f"{curve[(len(curve) - 1) // 2]:.2f}, {curve[-1]:.2f}{share}"
+
+
 def times(grouped: Grouped, samplers: Sequence[str]) -> str:
     rows = [
         [problem, *(_milliseconds(row[s]) if s in row else "" for s in samplers)]

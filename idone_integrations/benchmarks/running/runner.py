@@ -13,14 +13,41 @@ import numpy as np
 from tqdm import tqdm
 
 from ..problems.catalogue import Problem
+from ..problems.training import Training
 from .results import Result, Run, append_result, read_results
-from .samplers import CONTESTANTS, Task
+from .samplers import CONTESTANTS, Task, quiet
 
-Job = tuple[Problem, Run]
+Job = tuple[Problem | Training, Run]
 
 
 def run_one(job: Job) -> Result:
     problem, run = job
+    measured = _train(problem, run) if isinstance(problem, Training) else _solve(problem, run)
+    improvements, seconds = measured
+    stretches = np.array_split(np.repeat(seconds, 1 if len(seconds) >= 10 else 10), 10)
+    return Result(run, improvements, [round(float(part.mean()), 7) for part in stretches])
+
+
+def _train(problem: Training, run: Run) -> tuple[list[tuple[int, float]], list[float]]:
+    """The seconds include those of the simulated training, which are far fewer."""
+    make = CONTESTANTS[run.sampler].sampler
+    if make is None:
+        raise ValueError(f"{run.sampler} is no Optuna sampler, so it cannot run {problem.name}.")
+    improvements, seconds = [(0, 0.0)], []
+    with quiet():
+        progress = problem.run(make(seed=run.seed), run.seed)
+        resumed = time.process_time()
+        for spent, score in progress:
+            seconds.append(time.process_time() - resumed)
+            if spent > 1:
+                break
+            if score < improvements[-1][1]:
+                improvements.append((math.ceil(round(spent * run.trials, 9)) - 1, score))
+            resumed = time.process_time()
+    return improvements, seconds
+
+
+def _solve(problem: Problem, run: Run) -> tuple[list[tuple[int, float]], list[float]]:
     # A stream of the problem's own: with the sampler's, the first guess could be the optimum.
     instance = problem.draw(np.random.default_rng([run.seed, zlib.crc32(b"problem")]))
     improvements: list[tuple[int, float]] = []
@@ -39,8 +66,7 @@ def run_one(job: Job) -> Result:
 
     task = Task(instance.axes, objective, run.trials, run.seed, run.in_flight, problem.cooling)
     CONTESTANTS[run.sampler].run(task)
-    stretches = np.array_split(seconds, min(10, len(seconds)))
-    return Result(run, improvements, [round(float(part.mean()), 7) for part in stretches])
+    return improvements, seconds
 
 
 def run_all(jobs: Sequence[Job], path: Path, workers: int = 1) -> list[Result]:

@@ -3,18 +3,21 @@
 import math
 import warnings
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import optuna
+from optuna.samplers import BaseSampler, CmaEsSampler, GPSampler, RandomSampler, TPESampler
 
-from ...core.models import Advanced, Basic, Model
+from ...core.models import Advanced, Basic
 from ...core.paper.exploration import explore
 from ...core.space.axes import Axis, Choice, Int
 from ...optuna_sampler.sampler import IDONESampler
+from ..problems.yahpo import suggest
 
 
 @dataclass(frozen=True)
@@ -32,24 +35,28 @@ class Contestant:
     run: Callable[[Task], None]
     requires: str | None = None
     parallel: bool = True
+    sampler: Callable[..., BaseSampler] | None = None  # of a seed; training jobs need one
+    needs_cost: bool = False
+
+    @classmethod
+    def of(cls, sampler: Callable[..., BaseSampler], **fields: Any) -> "Contestant":
+        return cls(partial(_optuna, sampler), sampler=sampler, **fields)
 
 
 def suggest_all(trial: optuna.Trial, axes: Sequence[Axis]) -> list[Any]:
-    values: list[Any] = []
-    for i, axis in enumerate(axes):
-        if isinstance(axis, Choice):
-            values.append(trial.suggest_categorical(f"x{i}", axis.choices))
-        elif isinstance(axis, Int):
-            values.append(trial.suggest_int(f"x{i}", axis.low, axis.high))
-        else:
-            values.append(trial.suggest_float(f"x{i}", axis.low, axis.high))
-    return values
+    return [suggest(trial, f"x{i}", axis) for i, axis in enumerate(axes)]
 
 
-def _optuna(make: Callable[..., optuna.samplers.BaseSampler], task: Task) -> None:
+@contextmanager
+def quiet() -> Iterator[None]:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        yield
+
+
+def _optuna(make: Callable[..., BaseSampler], task: Task) -> None:
+    with quiet():
         study = optuna.create_study(sampler=make(seed=task.seed))
         running: deque[tuple[optuna.Trial, float]] = deque()
         for _ in range(task.trials):
@@ -57,10 +64,6 @@ def _optuna(make: Callable[..., optuna.samplers.BaseSampler], task: Task) -> Non
             running.append((trial, task.objective(suggest_all(trial, task.axes))))
             if len(running) == task.in_flight:
                 study.tell(*running.popleft())
-
-
-def _idone(model: str | Model, task: Task) -> None:
-    _optuna(partial(IDONESampler, model=model), task)
 
 
 def _hyperopt(task: Task) -> None:
@@ -102,14 +105,15 @@ def _annealing(task: Task) -> None:
 
 
 CONTESTANTS = {
-    "idone": Contestant(partial(_idone, "pairwise")),
-    "advanced": Contestant(partial(_idone, "advanced")),
-    "basic": Contestant(partial(_idone, "basic")),
-    "paper-advanced": Contestant(partial(_idone, Advanced(paper=True))),
-    "paper-basic": Contestant(partial(_idone, Basic(paper=True))),
-    "tpe": Contestant(partial(_optuna, optuna.samplers.TPESampler)),
-    "gp": Contestant(partial(_optuna, optuna.samplers.GPSampler), requires="torch"),
-    "random": Contestant(partial(_optuna, optuna.samplers.RandomSampler)),
+    "idone": Contestant.of(IDONESampler),
+    "advanced": Contestant.of(partial(IDONESampler, model="advanced")),
+    "basic": Contestant.of(partial(IDONESampler, model="basic")),
+    "paper-advanced": Contestant.of(partial(IDONESampler, model=Advanced(paper=True))),
+    "paper-basic": Contestant.of(partial(IDONESampler, model=Basic(paper=True))),
+    "tpe": Contestant.of(TPESampler),
+    "gp": Contestant.of(GPSampler, requires="torch"),
+    "random": Contestant.of(RandomSampler),
     "hyperopt": Contestant(_hyperopt, requires="hyperopt", parallel=False),
     "annealing": Contestant(_annealing, parallel=False),
+    "cma-es": Contestant.of(partial(CmaEsSampler, with_margin=True), requires="cmaes"),
 }

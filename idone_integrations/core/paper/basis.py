@@ -59,7 +59,7 @@ class Basis:
         return np.array(path[::-1])
 
     def relaxed_minimum(self, weights: Floats, start: Floats, fixed: Floats) -> Floats:
-        """Equation 5, as in section 3.3: a local minimum by BFGS, with ReLU'(0) = 0.5. It is not yet rounded."""
+        """Equation 5: a local minimum by BFGS, with ReLU'(0) = 0.5. It is not yet rounded."""
         size = len(self.top) + 1
 
         def value_and_gradient(levels: Floats) -> tuple[float, Floats]:
