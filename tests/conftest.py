@@ -5,7 +5,8 @@ import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
-settings.load_profile("seeded")
+settings.register_profile("long", settings.get_profile("seeded"), max_examples=1500)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 os.environ["MPLBACKEND"] = "Agg"
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 

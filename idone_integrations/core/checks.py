@@ -2,6 +2,9 @@
 
 import math
 from numbers import Integral, Real
+from typing import TypeVar
+
+_Function = TypeVar("_Function")
 
 
 def integer(name: str, value: object, minimum: int | None = None) -> int:
@@ -37,3 +40,9 @@ def flag(name: str, value: object) -> bool:
     if value not in (True, False):
         raise ValueError(f"{name} must be True or False, got {value!r}.")
     return bool(value)
+
+
+def function(name: str, value: _Function | None, of: str) -> _Function | None:
+    if value is not None and not callable(value):
+        raise ValueError(f"{name} must be a function of {of}, got {value!r}.")
+    return value

@@ -10,7 +10,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from ..core.space.axes import Axis, Choice, Float, Int
+from ..core.space.axes import Axis, Choice, Float, Int, choice_index, same_kind
 
 
 def to_axis(name: str, distribution: BaseDistribution) -> Axis:
@@ -35,29 +35,50 @@ def to_axis(name: str, distribution: BaseDistribution) -> Axis:
 def native(axis: Axis, value: Any) -> Any:
     """The type that Optuna expects, whatever type the parameter had in other trials."""
     if isinstance(axis, Choice):
-        return value
+        return axis.choices[choice_index(axis, value) or 0]
     return int(value) if isinstance(axis, Int) else float(value)
 
 
 class Translator:
-    """Remembers each parameter's latest distribution, because the next is nearly always equal."""
+    """What the objective asks for overrules what storage holds, which may be altered or older."""
 
     def __init__(self) -> None:
         self.distributions: dict[str, BaseDistribution] = {}
         self.ambiguous: set[str] = set()  # choices such as 1 and True, which Optuna stores alike
+        self.asked: dict[str, Axis] = {}
         self._latest: dict[str, tuple[dict[str, Any], Axis]] = {}
 
-    def axis(self, name: str, distribution: BaseDistribution) -> Axis:
+    def asked_axis(self, name: str, distribution: BaseDistribution) -> Axis:
+        self.asked[name] = self._axis(name, distribution, strict=name not in self.asked)
+        self.distributions[name] = distribution
+        return self.asked[name]
+
+    def stored_axis(self, name: str, distribution: BaseDistribution) -> Axis:
+        asked = self.asked.get(name)
+        if isinstance(asked, Choice):
+            return asked
+        axis = self._axis(name, distribution)
+        if asked is not None and not same_kind(axis, asked):
+            return asked
+        self.distributions[name] = distribution
+        return axis
+
+    def stored_axes(self, distributions: Mapping[str, BaseDistribution]) -> dict[str, Axis]:
+        return {name: self.stored_axis(name, each) for name, each in distributions.items()}
+
+    def _axis(self, name: str, distribution: BaseDistribution, *, strict: bool = False) -> Axis:
+        """The next distribution is nearly always equal to the last, unless 1 has become 1.0."""
         fields, axis = self._latest.get(name, (None, None))
-        if axis is None or fields != vars(distribution):
+        if axis is None or strict or fields != _fields(distribution):
             axis = to_axis(name, distribution)
-            self._latest[name], self.distributions[name] = (vars(distribution), axis), distribution
+            self._latest[name] = _fields(distribution), axis
             if isinstance(axis, Choice) and _has_equals(axis.choices):
                 self.ambiguous.add(name)
         return axis
 
-    def axes(self, distributions: Mapping[str, BaseDistribution]) -> dict[str, Axis]:
-        return {name: self.axis(name, distribution) for name, distribution in distributions.items()}
+
+def _fields(distribution: BaseDistribution) -> dict[str, Any]:
+    return {"kind": type(distribution), **vars(distribution)}
 
 
 def _has_equals(choices: tuple[Any, ...]) -> bool:

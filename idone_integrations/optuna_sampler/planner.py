@@ -12,13 +12,15 @@ from ..core.candidates.rules import Allowed, as_rule
 from ..core.loop.request import Request
 from ..core.loop.startup import first_value
 from ..core.models import check_size
-from ..core.space.axes import Axis, contains, same_value
+from ..core.space.axes import Axis, Choice, contains, count_levels, on_open_bound, same_kind
 from ..core.space.encoding import Params
+from ..core.space.equality import same_value
 from .distributions import native
 from .record import StudyRecord
 from .storage import all_trials, publish_plan
 
 _MOST_ATTEMPTS = 4
+_MOST_TURNS = 2  # a trial that takes more is planned anew only to avoid a repeat
 
 
 class Planner:
@@ -36,38 +38,64 @@ class Planner:
         plan.fixed = self._held_fixed(search_space) | plan.fixed
         if layout.axes:
             self._make({})
-        # What follows a parameter that varies is left open, for the trial may surprise us.
-        left_open = layout.axes.keys() - layout.leading()
+        # Optuna raises if a value was promised for another kind of distribution, so promise only
+        # what the objective is known to ask for; and nothing if it may take another turn.
+        known = () if layout.varies else self._record.translator.asked
         plan.promised = {
             name: self.value(name, distribution)
             for name, distribution in search_space.items()
-            if name not in left_open and name not in plan.fixed
+            if name in known and name not in plan.fixed
         }
         return dict(plan.promised)
 
     def value(self, name: str, distribution: BaseDistribution) -> Any:
-        record, plan = self._record, self._plan
-        axis = record.translator.axis(name, distribution)
-        if name not in record.layout.axes:
+        layout, plan = self._record.layout, self._plan
+        axis = self._record.translator.asked_axis(name, distribution)
+        if not layout.has_met(name):
             self._introduce(name, axis)
-        elif not (self._on_course() and name in plan.params and contains(axis, plan.params[name])):
-            record.update(all_trials(self._study))
-            record.layout.declare(name, axis, None)
-            self._make({name: axis})
+        elif not (self._on_course() and self._fits(name, axis)):
+            self._turn(name, axis)
+        layout.asked_after(name, self._trial.params)
         return native(axis, plan.params[name])
 
     def is_last(self, *, complete: bool) -> bool:
         """Whether this trial, whose result is not stored yet, uses up the space."""
         record, study, trial = self._record, self._study, self._trial
         if complete:  # it may have opened a new branch
-            axes = record.translator.axes(trial.distributions)
+            axes = record.translator.stored_axes(trial.distributions)
             record.layout.learn(axes, trial.params, whole=True)
         if not record.layout.known:
             return False
         record.engine.running(trial.number, record.received(trial))
-        held = self._held_fixed(study.sampler.infer_relative_search_space(study, trial))
+        held = self._held_fixed(None)
         rule = as_rule(self._allowed, (KeyError,))
         return record.engine.exhausted(Request(len(all_trials(study)), rule, held))
+
+    def _fits(self, name: str, axis: Axis) -> bool:
+        whole, params = self._record.layout.axes.get(name), self._plan.params
+        if whole is None or name not in params or not same_kind(whole, axis):
+            return False
+        if isinstance(axis, Choice) and whole is not axis:
+            self._record.layout.declare(name, axis)  # so that `allowed` sees the objective's own
+        bounds_will_do = self._record.engine.options.to_the_letter or count_levels(axis) == 1
+        value = params[name]
+        return contains(axis, value) and (bounds_will_do or not on_open_bound(axis, value))
+
+    def _turn(self, name: str, axis: Axis) -> None:
+        """The trial asks for what the plan lacks, or has got other values than were planned."""
+        record, plan, trial = self._record, self._plan, self._trial
+        plan.turns += 1
+        if plan.turns > _MOST_TURNS and self._allowed is None:
+            record.layout.declare(name, axis)
+            plan.params, plan.compared = plan.params | trial.params, len(trial.params)
+            if not self._fits(name, axis):
+                self._draw(name, axis)
+            record.engine.running(trial.number, plan.params)
+            if not _has_few_values(trial, axis) or not record.engine.clashes(trial.number):
+                return
+        record.update(all_trials(self._study))
+        record.layout.declare(name, axis)
+        self._make({name: axis})
 
     def _make(self, asked_for: dict[str, Axis]) -> None:
         """Propose, tell the other workers, and give way if one of them had the same idea."""
@@ -101,15 +129,19 @@ class Planner:
         unplanned = itertools.islice(trial.distributions.items(), plan.compared, None)
         for other, distribution in unplanned:  # enqueued and single values pass the sampler by
             if other not in layout.axes:
-                layout.declare(other, record.translator.axis(other, distribution), None)
+                layout.declare(other, record.translator.stored_axis(other, distribution), None)
         if not self._on_course():
             plan.params, plan.compared = plan.params | trial.params, len(trial.params)
         layout.declare(name, axis, next(reversed(trial.params), None))
-        request = Request(trial.number, as_rule(self._allowed, (Exception,)), plan.params)
-        plan.params[name] = first_value(name, axis, request, engine.options)
+        self._draw(name, axis)
         engine.running(trial.number, plan.params)
         if name in record.translator.ambiguous:
             publish_plan(self._study, trial, layout.axes, plan.params)
+
+    def _draw(self, name: str, axis: Axis) -> None:
+        params, options = self._plan.params, self._record.engine.options
+        request = Request(self._trial.number, as_rule(self._allowed, (Exception,)), params)
+        params[name] = first_value(name, axis, request, options)
 
     def _on_course(self) -> bool:
         plan = self._plan
@@ -119,16 +151,24 @@ class Planner:
             plan.compared += 1
         return True
 
-    def _held_fixed(self, free: dict[str, BaseDistribution]) -> Params:
+    def _held_fixed(self, free: dict[str, BaseDistribution] | None) -> Params:
         """PartialFixedSampler takes its parameters out of the space, but tells their values."""
         outer = self._study.sampler
         if not isinstance(outer, PartialFixedSampler):
             return {}
+        if free is None:
+            free = outer.infer_relative_search_space(self._study, self._trial)
         return {
             name: outer.sample_independent(self._study, self._trial, name, distribution)
             for name, distribution in list(self._record.translator.distributions.items())
             if name not in free
         }
+
+
+def _has_few_values(trial: FrozenTrial, axis: Axis) -> bool:
+    """A trial with a continuous float is no repeat."""
+    steps = (getattr(each, "step", 1) for each in (axis, *trial.distributions.values()))
+    return None not in steps
 
 
 def _usable(axis: Axis, value: Any) -> bool:

@@ -13,6 +13,7 @@ from ..core.space.encoding import Params
 from ..core.space.learnt_layout import LearntLayout
 from ..core.trials.observation import Ending, Outcome
 from .distributions import Translator
+from .reading import Bookmark
 from .storage import constraints_of, read_plan
 
 
@@ -26,26 +27,21 @@ class Plan:
     promised: Params = field(default_factory=dict)  # Optuna has them, and will not ask again
     compared: int = 0  # of the trial's parameters, those found to agree with the plan
     attempts: int = 0
+    turns: int = 0  # how often the trial has asked for something else
 
 
 class StudyRecord:
-    def __init__(self, study: Study, options: Options) -> None:
+    def __init__(self, study: Study, options: Options, spare_names: int) -> None:
         self.name, self.signs = study.study_name, _signs(study)
-        self.layout = LearntLayout()
+        self.layout = LearntLayout(spare_names)
         self.engine = Engine(options, self.layout)
         self.translator = Translator()
         self.plans: dict[int, Plan] = {}
-        self._cursor = 0
-        self._unfinished: list[int] = []
-        self._witnesses: dict[int, datetime | None] = {}
+        self._bookmark = Bookmark()
 
     def follows(self, study: Study, trials: Sequence[FrozenTrial]) -> bool:
-        """Neither a study's name nor its id is unique, but the times of its trials are."""
-        return (
-            (study.study_name, _signs(study)) == (self.name, self.signs)
-            and len(trials) >= self._cursor
-            and all(trials[n].datetime_start == time for n, time in self._witnesses.items())
-        )
+        same = (study.study_name, _signs(study)) == (self.name, self.signs)
+        return same and self._bookmark.fits(trials)
 
     def plan_of(self, trial: FrozenTrial) -> Plan:
         if trial.number not in self.plans:
@@ -55,19 +51,15 @@ class StudyRecord:
 
     def update(self, trials: Sequence[FrozenTrial]) -> bool:
         """Read what is new or still running. True if that was more than one trial."""
-        numbers = [*self._unfinished, *range(self._cursor, len(trials))]
-        self._cursor, self._unfinished = len(trials), []
-        for trial in (trials[number] for number in numbers):
+        unread = self._bookmark.advance(trials)
+        for trial in unread:
             if trial.state.is_finished():
                 self._read_finished(trial)
             else:
-                self._unfinished.append(trial.number)
-                self.layout.declare_all(self.translator.axes(trial.distributions))
+                self.layout.declare_all(self.translator.stored_axes(trial.distributions))
                 if expected := self._expected(trial):
                     self.engine.running(trial.number, expected)
-        begun = [n for n in {0, len(trials) - 1} if trials and trials[n].datetime_start]
-        self._witnesses = {number: trials[number].datetime_start for number in begun}
-        return len(numbers) > 1
+        return len(unread) > 1
 
     def _expected(self, trial: FrozenTrial) -> Params:
         enqueued = trial.system_attrs.get("fixed_params", {})
@@ -89,7 +81,9 @@ class StudyRecord:
             self.engine.release(trial.number)
             return
         complete = trial.state == TrialState.COMPLETE
-        self.layout.learn(self.translator.axes(trial.distributions), trial.params, whole=complete)
+        self.layout.learn(
+            self.translator.stored_axes(trial.distributions), trial.params, whole=complete
+        )
         if len(self.signs) == 1:
             curve = {step: self.signs[0] * v for step, v in trial.intermediate_values.items()}
             self.engine.report(trial.number, curve)

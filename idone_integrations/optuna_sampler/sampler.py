@@ -12,17 +12,19 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from ..core import checks
 from ..core.answers.estimate import Results
 from ..core.answers.recommendation import Recommendation, recommend
 from ..core.candidates.rules import Allowed, as_rule, check_allowed
 from ..core.loop import stored
 from ..core.loop.options import Options
-from ..core.models import Model
+from ..core.models import MOST_PARAMETERS, Model
 from .planner import Planner
 from .record import StudyRecord
-from .storage import all_trials
+from .storage import ConstraintsFunc, all_trials, store_constraints
 
 _MOST_STUDIES = 4  # whose models are kept; another's is rebuilt from its trials
+_SPARE_NAMES = 64  # beyond the largest trial's; so a step's work does not grow with the branches
 
 
 class IDONESampler(BaseSampler):
@@ -35,6 +37,8 @@ class IDONESampler(BaseSampler):
         stop_when_exhausted: End `study.optimize` when every point has been tried.
         allowed: A function of a trial's parameters. Once a trial has shown the space, no point
             is proposed for which it is false.
+        constraints_func: A function of a finished trial, as on Optuna's own samplers. The trial is
+            feasible if all the numbers that it returns are 0 or less.
     """
 
     def __init__(
@@ -45,10 +49,12 @@ class IDONESampler(BaseSampler):
         n_startup_trials: int | None = None,
         stop_when_exhausted: bool = False,
         allowed: Allowed | None = None,
+        constraints_func: ConstraintsFunc | None = None,
     ) -> None:
         self._options = Options.checked(model, seed, n_startup_trials, stop_when_exhausted)
         self._seeded = seed is not None
         self._allowed = check_allowed(allowed)
+        self._constraints_func = checks.function("constraints_func", constraints_func, "a trial")
         self._records: list[StudyRecord] = []  # the latest first
         self._lock = threading.RLock()
 
@@ -88,6 +94,8 @@ class IDONESampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         complete = state == TrialState.COMPLETE
+        if self._constraints_func is not None and (complete or state == TrialState.PRUNED):
+            store_constraints(study, trial, self._constraints_func)
         if complete and (rule := as_rule(self._allowed)):
             rule(trial.params)  # on a whole trial, a KeyError is the rule's own fault
         if self._options.stop_when_exhausted and trial.params:
@@ -105,7 +113,7 @@ class IDONESampler(BaseSampler):
         """Read afresh, so that asking for an answer never changes a search."""
         if not isinstance(study, Study):
             raise ValueError(f"study must be an optuna.Study, got {study!r}.")
-        record = StudyRecord(study, self._options)
+        record = StudyRecord(study, self._options, MOST_PARAMETERS)
         record.update(all_trials(study))
         rule = as_rule(self._allowed, (KeyError,))
         names = study.metric_names or ()
@@ -117,7 +125,10 @@ class IDONESampler(BaseSampler):
         trials = all_trials(study)
         record = next((record for record in self._records if record.follows(study, trials)), None)
         if record is None:
-            record = StudyRecord(study, self._options)
+            self._options = self._options.in_use()
+            # To know that a space is used up takes all its names.
+            spare = MOST_PARAMETERS if self._options.stop_when_exhausted else _SPARE_NAMES
+            record = StudyRecord(study, self._options, spare)
             if not self._seeded:  # then two studies should not be copies of each other
                 self._options = replace(self._options, seed=self._options.seed + 1)
         others = [other for other in self._records if other is not record]
@@ -139,6 +150,7 @@ class IDONESampler(BaseSampler):
                 "options": self._options.to_plain(),
                 "seeded": self._seeded,
                 "allowed": self._allowed,
+                "constraints_func": self._constraints_func,
             }
             return stored.pack(plain, self._records, optuna.__version__)
 
@@ -146,4 +158,7 @@ class IDONESampler(BaseSampler):
         self._records = stored.unpack(state, "The pickled IDONESampler", optuna.__version__) or []
         self._options = Options.from_plain(state["options"])
         self._seeded, self._allowed = state["seeded"], state["allowed"]
+        self._constraints_func = state.get("constraints_func")
+        if state["format"] == 1 and not self._seeded and stored.has_empty_cache(state):
+            self._options = replace(self._options, seed_is_final=False)
         self._lock = threading.RLock()

@@ -1,16 +1,21 @@
-"""Reading a study, and showing other workers what a running trial is about to try."""
+"""Reading a study, and leaving on a trial its plan and its constraints."""
 
 import itertools
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
+from ..core import checks
 from ..core.loop.stored import params_to_plain
 from ..core.space.axes import Axis, Choice
 from ..core.space.encoding import Params
+
+ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 _FORMAT = 1
 _KEY = "idone:plan:{}"
@@ -30,12 +35,31 @@ def constraints_of(trial: FrozenTrial) -> Mapping[str, float]:
 
 
 def publish_plan(study: Study, trial: FrozenTrial, axes: Mapping[str, Axis], plan: Params) -> None:
-    """The package's only use of Optuna's private names: no public call sets a system attribute."""
-    plain = {"format": _FORMAT, "params": params_to_plain(axes, plan)}
+    known = {name: value for name, value in plan.items() if name in axes and isinstance(name, str)}
+    plain = {"format": _FORMAT, "params": params_to_plain(axes, known)}
     text = json.dumps(plain, separators=(",", ":"), default=float)
     for i, start in enumerate(range(0, len(text), _CHUNK)):
-        chunk = text[start : start + _CHUNK]
-        study._storage.set_trial_system_attr(trial._trial_id, _KEY.format(i), chunk)
+        _set_attribute(study, trial, _KEY.format(i), text[start : start + _CHUNK])
+
+
+def store_constraints(study: Study, trial: FrozenTrial, function: ConstraintsFunc) -> None:
+    """Where Optuna's own samplers leave them, so that `best_trial` and the plots see them too."""
+    values = None
+    try:
+        returned = function(trial)
+        if not np.iterable(returned) or isinstance(returned, str | Mapping):
+            raise ValueError(f"constraints_func must return a list of numbers, got {returned!r}.")
+        numbers = [checks.number("Each value of constraints_func", value) for value in returned]
+        if any(map(math.isnan, numbers)):
+            raise ValueError(f"Constraint values cannot be NaN; constraints_func gave {numbers}.")
+        values = tuple(numbers)
+    finally:
+        _set_attribute(study, trial, "constraints", values)
+
+
+def _set_attribute(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+    """The package's only use of Optuna's private names: no public call sets a system attribute."""
+    study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
 def read_plan(trial: FrozenTrial, axes: Mapping[str, Axis]) -> Params:

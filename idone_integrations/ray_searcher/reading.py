@@ -8,8 +8,9 @@ from typing import Any
 
 from ray.tune.search.sample import Domain
 
-from ..core.space.axes import contains, same_value
+from ..core.space.axes import contains
 from ..core.space.encoding import Params
+from ..core.space.equality import same_value
 from .template import Branch, Constant, Container, Leaf, Node, is_placeholder, items_of
 
 MISSING = object()

@@ -146,7 +146,9 @@ class IDONESearch(Searcher):
             "own_space": self._own_space,
             "metric": self._metric,
             "mode": self._mode,
-            "options": self._options.to_plain(),
+            "options": (
+                self._experiment.engine.options if self._experiment else self._options
+            ).to_plain(),
             "allowed": self._allowed,
             "queue": list(self._queue),
             "evaluated": [tuple(point) for point in self._evaluated],

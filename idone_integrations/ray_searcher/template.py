@@ -7,8 +7,9 @@ from typing import Any
 
 from ray.tune.search import sample
 
-from ..core.space.axes import Axis, Choice, choice_index, same_value
+from ..core.space.axes import Axis, Choice, choice_index
 from ..core.space.encoding import Params
+from ..core.space.equality import same_value
 from ..core.space.layout import DeclaredLayout
 from .domains import Number, to_number
 

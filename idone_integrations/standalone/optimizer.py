@@ -15,8 +15,9 @@ from ..core.loop.engine import Engine
 from ..core.loop.options import Options
 from ..core.loop.request import Request
 from ..core.models import Model, check_size
-from ..core.space.axes import Axis, Choice, Float, Int, choice_index, contains, same_value
+from ..core.space.axes import Axis, Choice, Float, Int, choice_index, contains
 from ..core.space.encoding import Params
+from ..core.space.equality import same_value
 from ..core.space.layout import DeclaredLayout
 from ..core.trials.observation import Outcome
 

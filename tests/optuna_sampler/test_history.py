@@ -125,3 +125,12 @@ def test_recommend_works_on_any_samplers_study_in_its_own_units():
     study = run(lambda t: 500 - bowl(t), 40, sampler=RandomSampler(0), direction="maximize")
     best = IDONESampler().recommend(study)
     assert (best.params, best.value, best.uncertainty) == (study.best_params, study.best_value, 0)
+
+
+@pytest.mark.parametrize(("seed", "used", "sequences"), [(None, 0, 3), (None, 2, 1), (5, 0, 1)])
+def test_copies_differ_only_if_unseeded_and_unused(seed, used, sequences):
+    sampler = IDONESampler(seed=seed)
+    run(bowl, used, sampler=sampler)
+    data = pickle.dumps(sampler)
+    runs = [sequence(run(bowl, 4, sampler=pickle.loads(data))) for _ in range(3)]
+    assert len(set(map(repr, runs))) == sequences

@@ -1,5 +1,7 @@
 """Failed, pruned and infeasible trials, and several objectives."""
 
+import pickle
+
 import numpy as np
 import optuna
 import pytest
@@ -118,6 +120,37 @@ def test_constraints_that_another_sampler_stored_count():
     earlier = TPESampler(seed=0, constraints_func=lambda t: [sum(t.params.values()) - 18])
     study = run(bowl, 40, sampler=earlier)
     assert sum(IDONESampler().recommend(study).params.values()) <= 18
+
+
+def over_budget(trial):
+    return [sum(trial.params.values()) - 18]
+
+
+def test_constraints_func_is_obeyed_stored_and_pickled(model):
+    sampler = IDONESampler(model=model, seed=0, constraints_func=over_budget)
+    study = run(bowl, 80, sampler=pickle.loads(pickle.dumps(sampler)))
+    assert all(list(t.system_attrs["constraints"]) == over_budget(t) for t in study.trials)
+    assert 16 <= min(t.value for t in study.trials if over_budget(t)[0] <= 0) <= 20
+    assert sum(study.sampler.recommend(study).params.values()) <= 18
+
+
+def test_constraints_func_sees_pruned_trials_but_not_failed_ones():
+    def objective(trial):
+        bowl(trial)
+        raise [optuna.TrialPruned, ArithmeticError][trial.number]
+
+    study = run(objective, 2, sampler=IDONESampler(constraints_func=over_budget))
+    assert ["constraints" in trial.system_attrs for trial in study.trials] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("returned", "message"), [([np.nan], "cannot be NaN"), (3, "a list of"), (["a"], "a number")]
+)
+def test_a_bad_constraint_is_named_and_the_result_is_kept(returned, message):
+    study = optuna.create_study(sampler=IDONESampler(constraints_func=lambda trial: returned))
+    with pytest.raises(ValueError, match=message):
+        study.optimize(bowl, 1)
+    assert study.trials[0].value == bowl_at(study.trials[0].params)
 
 
 def two_bowls(trial):

@@ -198,3 +198,8 @@ def test_the_default_model_takes_1000_parameters():
     optimizer = Optimizer({f"x{i}": Int(0, 1) for i in range(1000)}, seed=0)
     sums = [sum(p.values()) for p in drive(optimizer, lambda p: sum(p.values()), 40)]
     assert min(sums[10:]) < min(sums[:8])
+
+
+def test_copies_of_an_unused_optimizer_without_a_seed_differ():
+    data = pickle.dumps(Optimizer({"x": Float(0, 1)}))
+    assert len({pickle.loads(data).ask()["x"] for _ in range(3)}) == 3

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
-from ..space.conditions import ABSENT
 from .estimate import Estimate, Results
 
 
@@ -73,9 +72,10 @@ class Slices:
 
     def _in_their_branches(self, points: Floats, moved: list[int]) -> Floats:
         """Another choice may bring other parameters: they take their best trial's values."""
-        for column, condition in self._results.layout.conditions.items():
-            if column not in moved and condition.parents:
-                absent = condition.predict(self.space, points) == ABSENT
-                points[np.isnan(points[:, column]), column] = self.centre(column)[column]
-                points[absent, column] = np.nan
+        for condition in self._results.layout.conditions:
+            present = condition.present[condition.nearest(self.space, points)]
+            for column, has_it in zip(condition.columns.tolist(), present.T, strict=True):
+                if column not in moved and condition.parents:
+                    points[np.isnan(points[:, column]), column] = self.centre(column)[column]
+                    points[~has_it, column] = np.nan
         return points

@@ -18,16 +18,18 @@ class Moves:
     def mutations(self, bases: Floats, count: int, radius: Floats) -> Floats:
         """Copies of `bases`, the first most often, each with a few variables changed."""
         rng = self._rng
-        points: Floats = bases[(len(bases) * rng.random(count) ** 2).astype(int)]
+        originals = bases[(len(bases) * rng.random(count) ** 2).astype(int)]
+        points = self._space.stretched(originals).copy()
         if len(self._free):
             rows = np.repeat(np.arange(count), np.minimum(rng.geometric(1 / 3, count), 8))
-            columns = self._free[rng.integers(len(self._free), size=len(rows))]
+            columns = self._present_columns(points, rows)
             points[rows, columns] = self._nearby(points[rows, columns], columns, radius)
-        return points
+        return self._space.unstretched(points, originals)
 
     def neighbours(self, base: Floats, most: int, radius: Floats) -> Floats:
         """Changes of one variable: to each other level, if there are few."""
-        space = self._space
+        space, original = self._space, base[None]
+        (base,) = space.stretched(original)
         columns = self._free[~np.isnan(base[self._free])]
         counts = np.minimum(space.levels[columns] - 1, _FEW_LEVELS).astype(int)
         shifts = np.arange(1, counts.sum() + 1) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -42,7 +44,15 @@ class Moves:
             positions[~few] = self._nearby(positions[~few], columns[~few], radius)
         points = np.repeat(base[None], len(columns), axis=0)
         points[np.arange(len(points)), columns] = positions
-        return points
+        return space.unstretched(points, original)
+
+    def _present_columns(self, points: Floats, rows: Ints) -> Ints:
+        """For each of the rows, at random, a free column that its point has."""
+        absent = np.isnan(points[:, self._free])
+        if not absent.any():
+            return np.asarray(self._rng.choice(self._free, len(rows)))
+        ranks = (self._rng.random(len(rows)) * (~absent).sum(axis=1)[rows]).astype(int)
+        return np.asarray(self._free[np.argsort(absent, axis=1, kind="stable")[rows, ranks]])
 
     def _rotate(self, positions: Floats, columns: Ints, shifts: Ints) -> Floats:
         """So many levels further, going round at the end."""
@@ -56,7 +66,8 @@ class Moves:
         jumps = rng.standard_normal(len(columns)) * radius[columns]
         jumps *= np.exp(rng.standard_normal(len(columns)))
         units = space.to_units(positions, columns)
-        outward = (units <= 0) & (jumps < 0) | (units >= 1 - 1e-12) & (jumps > 0)
+        low, high = space.inner_low[columns], space.inner_high[columns]
+        outward = np.where(jumps < 0, positions <= low, positions >= high)
         jumps = np.where(outward, -jumps, jumps)
         moved = space.from_units(units + jumps, columns)
         next_level = space.snap(positions + np.sign(jumps) * space.step[columns], columns)

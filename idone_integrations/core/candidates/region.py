@@ -2,15 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Set
-from typing import Any
+from collections.abc import Callable, Iterator, Set
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..space.conditions import Structure
-from ..space.encoding import Params, Space, fingerprints
+from ..space.encoding import Params, fingerprints
 from .moves import Moves
+from .structure import Structure
 
 # A rule that allows one point in 10,000 is missed with probability exp(-20).
 PATIENCE = 200_000
@@ -20,32 +19,22 @@ _BATCH_ELEMENTS = 2**16
 class Region:
     def __init__(
         self,
-        space: Space,
         structure: Structure,
         rng: np.random.Generator,
-        fixed: Mapping[str, Any],
-        present: Set[str],
         rule: Callable[[Params], bool] | None,
         taken: tuple[Set[int], Set[int]],
     ) -> None:
-        """`present` names parameters that the trial is known to have, whatever `structure` says.
-
-        `taken` holds the fingerprints of finished and of running trials.
-        """
-        self.space, self.rng, self.rule, self.taken = space, rng, rule, taken
-        self.structure = structure
-        self.fixed = space.encode([fixed])[0] if fixed else np.full(len(space), np.nan)
-        self._is_fixed = ~np.isnan(self.fixed)
-        self._present = {space.column[name] for name in present if name in space.column}
-        self.free: Ints = np.flatnonzero(~self._is_fixed)
+        """`taken` holds the fingerprints of finished and of running trials."""
+        self.structure, self.rng, self.rule, self.taken = structure, rng, rule, taken
+        self.space = space = structure.space
+        self.fixed = structure.fixed
+        self.free: Ints = np.flatnonzero(np.isnan(self.fixed))
         self.moves = Moves(space, self.free, rng)
         self.guide = np.empty((0, len(space)))  # good points, to lend values to absent parameters
 
     def settle(self, points: Floats) -> Floats:
         """The points as trials would really run them."""
-        if len(self.free) < len(self.space):
-            points = np.where(self._is_fixed, self.fixed, points)
-        return self.structure.settle(points, self._is_fixed, self._present, self.guide, self.rng)
+        return self.structure.settle(points, self.guide, self.rng)
 
     def admit(self, points: Floats, most: int | None = None) -> Floats:
         """Those of the points, settled and in order, that are distinct, untried and allowed."""
@@ -62,13 +51,20 @@ class Region:
 
     def first_within(self, points: Floats) -> int | None:
         """The row of the first point that a trial could have as it is, tried or not."""
-        settled = self.settle(points).clip(self.space.low, self.space.high)
-        unchanged = ((settled == points) | (np.isnan(settled) & np.isnan(points))).all(axis=1)
+        space = self.space
+        settled = self.settle(points).clip(space.low, space.high)
+        # A told point on a bound is as good as within reach.
+        same = np.abs(settled - points) <= 2 * (space.high - space.inner_high)
+        unchanged = (same | (np.isnan(settled) & np.isnan(points))).all(axis=1)
         rule, rows = self.rule, np.flatnonzero(unchanged).tolist()
         return next((i for i in rows if rule is None or rule(self.space.decode(points[i]))), None)
 
     def draw(self, count: int) -> Floats:
-        return self.space.from_quantiles(self.rng.random((count, len(self.space))))
+        return self.at_quantiles(self.rng.random((count, len(self.space))))
+
+    def at_quantiles(self, quantiles: Floats) -> Floats:
+        points = self.space.from_quantiles(quantiles)
+        return self.space.unstretched(np.where(np.isnan(self.fixed), points, self.fixed))
 
     def find(self, most: int = 1) -> Floats:
         """Up to `most` admitted points from anywhere. No rows if the region is used up."""
@@ -86,11 +82,11 @@ class Region:
             for _ in range(PATIENCE // size):
                 yield self.draw(size)
                 yield self._long_shots(size // 4)
-            if not self.structure.varying:
+            if not self.structure.is_conditional:
                 return
         # Without a rule, any run of distinct points longer than the history holds a new one.
         limit = PATIENCE if self.rule else sum(map(len, self.taken)) + 1
-        everything = itertools.islice(self.structure.walk(self.fixed, self._present, limit), limit)
+        everything = itertools.islice(self.structure.walk(limit), limit)
         while batch := list(itertools.islice(everything, size)):
             yield self.rng.permutation(np.array(batch))
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from .. import checks
 from ..space.encoding import Params
 
 Allowed = Callable[[Params], Any]
@@ -10,9 +11,7 @@ Rule = Callable[[Params], bool]
 
 
 def check_allowed(allowed: Allowed | None) -> Allowed | None:
-    if allowed is not None and not callable(allowed):
-        raise ValueError(f"allowed must be a function of the parameters, got {allowed!r}.")
-    return allowed
+    return checks.function("allowed", allowed, "the parameters")
 
 
 def as_rule(allowed: Allowed | None, undecided: tuple[type[Exception], ...] = ()) -> Rule | None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..candidates.region import PATIENCE, Region
 from ..candidates.rules import Rule
-from ..space.conditions import Structure
+from ..candidates.structure import Structure
 from ..space.encoding import fingerprints
 from ..space.layout import Layout
 from .fitted import Fitted
@@ -68,15 +68,22 @@ class Chooser:
             return fitted.surrogate.propose(region, self._running[-_MOST_RUNNING:], log_chance)
         if number < startup:
             row = [design_quantile(seed, name, number, startup) for name in region.space.names]
-            for point in region.admit(region.space.from_quantiles(np.array([row]))):
+            for point in region.admit(region.at_quantiles(np.array([row]))):
                 return np.asarray(point)
         return farthest(region, region.guide, log_chance)
 
     def _region(self, tried: Set[int], busy: Set[int], rule: Rule | None) -> Region:
         request, space = self._request, self._layout.space
-        structure = Structure(space, self._layout.conditions, request.ranges)
+        structure = Structure(
+            space,
+            self._layout.conditions,
+            space.encode([request.fixed])[0] if request.fixed else np.full(len(space), np.nan),
+            request.present,
+            request.ranges,
+            off_bounds=not self._options.to_the_letter,
+        )
         rng = np.random.default_rng([self._options.seed, request.number, request.attempt])
-        region = Region(space, structure, rng, request.fixed, request.present, rule, (tried, busy))
+        region = Region(structure, rng, rule, (tried, busy))
         region.guide = np.vstack([self._fitted.latest[::-1], self._running[-_MOST_RUNNING:]])
         return region
 

@@ -33,6 +33,7 @@ class Engine:
 
     def propose(self, trial: TrialId, request: Request) -> Proposal:
         """Choose a point. The trial now runs."""
+        self.options = self.options.in_use()
         chooser = self._chooser(trial, request)
         point, repeat = None, False
         if not self.options.to_the_letter:
@@ -101,7 +102,7 @@ class Engine:
             or fitted.space is not space
             or len(history) - fitted.count >= _REBUILD_FROM
         ):
-            fitted = Fitted(space, self.options.model)
+            fitted = Fitted(space, self.options.model, fitted)
         self._fitted = None  # an interrupted update must not be continued
         fitted.catch_up(history)
         self._fitted = fitted

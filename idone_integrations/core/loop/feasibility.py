@@ -22,8 +22,11 @@ _TOLERATED_RISK = 0.2
 class Feasibility:
     """Costs nothing until a trial fails or has constraints."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, earlier: "Feasibility | None") -> None:
         self._space = space
+        self._earlier: tuple[Window | None, ...] = (None, None)
+        if earlier is not None:
+            self._earlier = earlier._failures, earlier._constraints
         self._failures: Window | None = None
         self._constraints: Window | None = None
 
@@ -31,13 +34,14 @@ class Feasibility:
         """`points` belong to the last observations of `history`."""
         new = history[-len(points) :]
         if self._failures is None and any(observation.failed for observation in new):
-            self._failures = self._window(_failure_targets, noise=0.05)
+            self._failures = self._window(_failure_targets, 0.05, self._earlier[0])
             earlier = history[: -len(points)][-_MEMORY:]
             self._add(self._failures, self._space.encode([o.params for o in earlier]), earlier)
         if self._failures is not None:
             self._add(self._failures, points, new)
         if rows := [i for i, observation in enumerate(new) if observation.constraints]:
-            self._constraints = self._constraints or self._window(_constraint_targets, noise=0.01)
+            if self._constraints is None:
+                self._constraints = self._window(_constraint_targets, 0.01, self._earlier[1])
             self._add(self._constraints, points[rows], [new[i] for i in rows])
 
     def log_chance(self, rng: np.random.Generator) -> Score | None:
@@ -53,8 +57,14 @@ class Feasibility:
 
         return total if scores else None
 
-    def _window(self, targets: Callable[[Sequence[Observation]], Floats], noise: float) -> Window:
-        return Window(KernelPrior.default(self._space, noise=noise), _MEMORY, _both_sides, targets)
+    def _window(
+        self,
+        targets: Callable[[Sequence[Observation]], Floats],
+        noise: float,
+        earlier: Window | None,
+    ) -> Window:
+        prior = KernelPrior.default(self._space, noise=noise)
+        return Window(prior, _MEMORY, _both_sides, targets, earlier)
 
     def _add(self, window: Window, points: Floats, observations: Sequence[Observation]) -> None:
         window.add(points, kernel_units(self._space, points), observations)

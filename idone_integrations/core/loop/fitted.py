@@ -27,15 +27,11 @@ class Surrogate(Protocol):
 
 
 class Fitted:
-    def __init__(self, space: Space, model: Model) -> None:
+    def __init__(self, space: Space, model: Model, earlier: "Fitted | None" = None) -> None:
         check_size(model, space.axes)
         self.space = space
-        self.surrogate: Surrogate = (
-            PairwiseSurrogate(space, model.memory)
-            if isinstance(model, Pairwise)
-            else PaperSurrogate(space, model)
-        )
-        self.feasibility = Feasibility(space)
+        self.surrogate: Surrogate = _surrogate(space, model, earlier.surrogate if earlier else None)
+        self.feasibility: Feasibility = Feasibility(space, earlier.feasibility if earlier else None)
         self.tried: set[int] = set()
         self.latest = np.empty((0, len(space)))
         self.count = self.count_valued = 0
@@ -45,7 +41,9 @@ class Fitted:
         if not new:
             return
         points = self.space.encode([observation.params for observation in new])
-        self.tried.update(fingerprints(points))
+        # Without the parameters that the layout has let go of, a point stands for many.
+        whole = [observation.params.keys() <= self.space.column.keys() for observation in new]
+        self.tried.update(fingerprints(points[whole]))
         self.latest = np.vstack([self.latest, points[-_LATEST:]])[-_LATEST:]
         valued = [i for i, observation in enumerate(new) if observation.values]
         if valued:
@@ -53,3 +51,11 @@ class Fitted:
         self.feasibility.observe(points, history)
         self.count = len(history)
         self.count_valued += len(valued)
+
+
+def _surrogate(space: Space, model: Model, earlier: Surrogate | None) -> Surrogate:
+    if not isinstance(model, Pairwise):
+        return PaperSurrogate(space, model)
+    return PairwiseSurrogate(
+        space, model.memory, earlier if isinstance(earlier, PairwiseSurrogate) else None
+    )

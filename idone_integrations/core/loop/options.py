@@ -1,7 +1,7 @@
 """The options that Optimizer, IDONESampler and IDONESearch share."""
 
 import secrets
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from .. import checks
@@ -14,6 +14,7 @@ class Options:
     seed: int
     n_startup_trials: int | None
     stop_when_exhausted: bool
+    seed_is_final: bool = True  # one that the user did not give is drawn anew at its first use
 
     @classmethod
     def checked(
@@ -30,7 +31,14 @@ class Options:
             secrets.randbits(63) if seed is None else checks.integer("seed", seed, minimum=0),
             n_startup_trials,
             checks.flag("stop_when_exhausted", stop_when_exhausted),
+            seed_is_final=seed is not None,
         )
+
+    def in_use(self) -> "Options":
+        """Copies that were made before this, by a pickle or a fork, each go their own way."""
+        if self.seed_is_final:
+            return self
+        return replace(self, seed=secrets.randbits(63), seed_is_final=True)
 
     @property
     def to_the_letter(self) -> bool:

@@ -25,7 +25,7 @@ def design_quantile(seed: int, name: str, number: int, startup: int) -> float:
     """
     size = min(max(startup, 1), _LARGEST_DESIGN)
     design, row = divmod(number, size)
-    rng = np.random.default_rng([seed, zlib.crc32(name.encode(errors="replace")), design, 1])
+    rng = np.random.default_rng([seed, zlib.crc32(str(name).encode(errors="replace")), design, 1])
     return float((rng.permutation(size)[row] + rng.random(size)[row]) / size)
 
 
@@ -34,7 +34,8 @@ def first_value(name: str, axis: Axis, request: Request, options: Options) -> An
     first = design_quantile(options.seed, name, request.number, options.startup)
     spare = np.random.default_rng([options.seed, request.number]).random(256)
     quantiles = np.array([first, *spare] if request.rule else [first])
-    positions = Space({name: axis}).from_quantiles(quantiles, 0).tolist()
+    space = Space({name: axis})
+    positions = space.off_bounds(space.from_quantiles(quantiles, 0), 0).tolist()
     for position in dict.fromkeys(positions):
         if request.rule and request.rule({**request.fixed, name: to_value(axis, position)}):
             return to_value(axis, position)
@@ -48,10 +49,8 @@ def farthest(region: Region, others: Floats, log_chance: Score | None) -> Floats
         return None
     space = region.space
     units = kernel_units(space, others)
-    gaps = [
-        np.square(axis_distances(candidate, units, space.unordered)).sum(axis=1).min(initial=1e9)
-        for candidate in kernel_units(space, candidates)
-    ]
-    scores = np.log(np.array(gaps) + 1e-12) + (0 if log_chance is None else log_chance(candidates))
+    distances = axis_distances(kernel_units(space, candidates)[:, None], units, space.unordered)
+    gaps = np.square(distances).sum(axis=2).min(axis=1, initial=1e9)
+    scores = np.log(gaps + 1e-12) + (0 if log_chance is None else log_chance(candidates))
     best: Floats = candidates[scores.argmax()]
     return best

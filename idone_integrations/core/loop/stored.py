@@ -24,7 +24,7 @@ from ..trials.observation import Observation
 from .engine import Engine
 from .options import Options
 
-FORMAT = 1
+FORMAT = 2
 Plain = dict[str, Any]
 
 
@@ -49,13 +49,19 @@ def unpack(state: object, what: str, framework: str = "") -> Any:
     """Check the format, and return the cache if this very code wrote it."""
     if not isinstance(state, dict) or "format" not in state:
         raise ValueError(f"{what} was not written by idone-integrations.")
-    if state["format"] != FORMAT:
+    if state["format"] not in range(1, FORMAT + 1):
         raise ValueError(
-            f"{what} has format {state['format']!r}, and this release reads format {FORMAT}. "
+            f"{what} has format {state['format']!r}, and this release reads up to {FORMAT}. "
             "It comes from a newer release: upgrade idone-integrations."
         )
     digest, fitted = state["cache"] or ("", b"")
     return pickle.loads(fitted) if digest == _code_digest() + framework else None
+
+
+def has_empty_cache(state: Plain) -> bool:
+    """Whether nothing had been fitted, which the pickle of an empty list shows without opening."""
+    empty = [pickle.dumps([], protocol) for protocol in (4, 5)]
+    return state["cache"] is not None and state["cache"][1] in empty
 
 
 def axis_to_plain(axis: Axis) -> tuple[str, Plain]:

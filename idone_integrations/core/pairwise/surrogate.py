@@ -12,7 +12,7 @@ from ..regression.dual_fit import Fit
 from ..regression.kernel import axis_distances, kernel_units
 from ..regression.likelihood import KernelPrior
 from ..regression.window import Window
-from ..space.encoding import Space
+from ..space.encoding import MARGIN, Space
 from ..trials.observation import Observation
 from ..trials.targets import best_first, compress, ranking, scalarise, value_matrix
 
@@ -23,11 +23,12 @@ _FEW_AXES = 12  # up to here, mutations alone do nearly as well as climbing once
 
 
 class PairwiseSurrogate:
-    def __init__(self, space: Space, memory: int) -> None:
+    def __init__(self, space: Space, memory: int, earlier: "PairwiseSurrogate | None") -> None:
         self._space = space
         # Lengths that follow a few dozen trials too closely mislead the search.
         prior = KernelPrior.default(space, rate_spread=0.55)
-        self._window = Window(prior, memory, ranking, _targets)
+        before = earlier._window if earlier else None
+        self._window: Window = Window(prior, memory, ranking, _targets, before)
         self._has_interior = ~space.unordered & (space.levels > 3)
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
@@ -47,19 +48,21 @@ class PairwiseSurrogate:
         lead, incumbent = self._incumbent(region, fit, feasible, targets[order])
         bases = ranked[[lead, *(row for row in range(min(len(ranked), 5)) if row != lead)]]
         fit = fit.awaiting(kernel_units(space, running))
-        on_bounds = self._count_bounds(bases[0])
+        on_bounds = self._count_bounds(kernel_units(space, bases[:1]))
         penalty = _BOUND_PENALTY * min(_EARLY / window.count, 1)
 
         def score(points: Floats) -> Floats:
             # Single precision halves the cost, and is far finer than the least noise.
-            similarity = fit.similarity(kernel_units(space, points).astype(np.float32))
+            units = kernel_units(space, points)
+            similarity = fit.similarity(units.astype(np.float32))
             gain, deviation = incumbent - fit.mean(similarity), fit.deviation(similarity)
             scores = log_expected_improvement(gain, deviation)
             # The best point may rightly be on many bounds, so leaving them earns only a little.
-            scores -= penalty * np.maximum(self._count_bounds(points) - on_bounds, -2)
+            scores -= penalty * np.maximum(self._count_bounds(units) - on_bounds, -2)
             return scores if log_chance is None else scores + log_chance(points)
 
-        climb = window.count <= _EARLY or len(region.free) > _FEW_AXES
+        in_play = int(np.isfinite(bases[0, region.free]).sum())
+        climb = window.count <= _EARLY or in_play > _FEW_AXES
         return maximise(score, region, bases, self._radius(window.units[order[:8]]), climb=climb)
 
     def _incumbent(
@@ -76,8 +79,8 @@ class PairwiseSurrogate:
         nearest = kernel_units(self._space, region.settle(feasible[:5]))
         return 0, float(fit.mean(fit.similarity(nearest)).min())
 
-    def _count_bounds(self, points: Floats) -> Ints:
-        on_bound = (points == self._space.low) | (points == self._space.high)
+    def _count_bounds(self, units: Floats) -> Ints:
+        on_bound = np.abs(np.abs(units - 0.5) - 0.5) <= 2 * MARGIN
         return np.asarray((on_bound & self._has_interior).sum(axis=-1))
 
     def _radius(self, best_units: Floats) -> Floats:

@@ -21,6 +21,7 @@ class Knots:
         self._step = np.where(space.step > 0, space.step, 1)
 
     def levels(self, points: Floats) -> Floats:
+        points = self._space.stretched(points)
         levels: Floats = np.clip((points - self._space.low) / self._step, 0, self.top)
         for column, knots in self._units.items():
             units = self._space.to_units(points[:, column], column)

@@ -51,7 +51,7 @@ class PaperSurrogate:
         best = np.array([point for point, _ in self._best])
         region.guide = np.vstack([best, region.guide])
         # The minimisers know nothing of absent parameters.
-        if not region.structure.varying:
+        if not region.structure.is_conditional:
             explored = self._around_minimum(weights, region, len(running))
             candidates = region.admit(explored, most=1 if log_chance is None else 8)
             if log_chance is not None and len(candidates):

@@ -23,7 +23,7 @@ _FEW_AXES = 16  # up to here, finding the axes that changed costs more than it s
 
 def kernel_units(space: Space, points: Floats) -> Floats:
     """Units as the kernel takes them: an absent parameter is a number far from all others."""
-    units = space.to_units(points)
+    units = space.to_units(space.stretched(points))
     units = np.where(space.unordered, units, np.minimum(np.maximum(units, -2), 3))
     return np.where(np.isnan(units), _ABSENT, units)
 
@@ -100,4 +100,4 @@ class Kernel:
     def _terms(self, a: Floats, b: Floats, axes: tuple[Any, ...]) -> tuple[Floats, Floats]:
         """r_i and k_i."""
         r = axis_distances(a, b, self.unordered[axes]) * self.rates.astype(a.dtype)[axes]
-        return (r + 1) - 1, (1 + r) * np.exp(-r)  # rounded as the recorded runs were
+        return r, (1 + r) * np.exp(-r)

@@ -15,6 +15,7 @@ from .kernel import Kernel, axis_distances, matern52
 class KernelPrior:
     """A normal prior on the logarithms: d rates, three shares of the mix, reach, noise."""
 
+    names: list[str]
     unordered: Bools
     centre: Floats
     spread: Floats
@@ -33,7 +34,13 @@ class KernelPrior:
         rates = [(2.7 if flag else 3.3, rate_spread) for flag in two_valued]
         mix, reach = [(1, 1), (1, 1), (4, 1)], (4.5 / len(space), 0.7)
         medians, spreads = np.array([*rates, *mix, reach, (noise, 3)]).T
-        return cls(space.unordered, np.log(medians), spreads, least_noise)
+        return cls(space.names, space.unordered, np.log(medians), spreads, least_noise)
+
+    def carried_over(self, earlier: "KernelPrior", logs: Floats) -> Floats:
+        """What was learnt under the prior of another space, for the names that this one shares."""
+        learnt = logs - earlier.centre
+        by_name = dict(zip(earlier.names, learnt, strict=False))
+        return self.centre + np.append([by_name.get(name, 0) for name in self.names], learnt[-5:])
 
     def kernel(self, logs: Floats) -> Kernel:
         reach, noise = np.exp(logs[-2:]).tolist()

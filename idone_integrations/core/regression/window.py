@@ -16,7 +16,8 @@ _BATCH = 1024
 class Window:
     """Keeps `size` observations: the half that `priority` puts first, and the latest.
 
-    `targets` gives the rows of numbers that the kernel is chosen to explain.
+    `targets` gives the rows of numbers that the kernel is chosen to explain. `earlier` is the
+    window that served before the space changed: what it learnt of the kernel is kept.
     """
 
     def __init__(
@@ -25,6 +26,7 @@ class Window:
         size: int,
         priority: Callable[[Sequence[Observation]], Ints],
         targets: Callable[[Sequence[Observation]], Floats],
+        earlier: "Window | None" = None,
     ) -> None:
         self.observations: list[Observation] = []
         self.points = self.units = np.empty((0, len(prior.unordered)))
@@ -32,6 +34,9 @@ class Window:
         self._logs = prior.centre
         self._factor: Factor | None = None
         self.count = self._learnt_at = 0
+        if earlier is not None:
+            self._logs = prior.carried_over(earlier._prior, earlier._logs)
+            self._learnt_at = earlier._learnt_at
 
     def add(self, points: Floats, units: Floats, observations: Sequence[Observation]) -> None:
         for start in range(0, len(observations), _BATCH):
@@ -41,8 +46,10 @@ class Window:
     def factor(self, rng: np.random.Generator) -> Factor:
         """The kernel is chosen anew ever more rarely, and in between the factor is updated."""
         due = self.count >= self._learnt_at + min(max(self._learnt_at // 4, 2), 64)
-        if self._factor is None or due:
+        if due or not self._learnt_at:
             self._learn(rng)
+            self._factor = None
+        if self._factor is None:
             self._factor = Factor.of(self._prior.kernel(self._logs), self.units)
         return self._factor
 

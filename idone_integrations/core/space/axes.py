@@ -1,7 +1,7 @@
 """The kinds of parameter: what values each may take."""
 
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Set
 from dataclasses import KW_ONLY, dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from .equality import bucket, same_value
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,10 @@ class Int:
 
 @dataclass(frozen=True)
 class Float:
-    """The floats from low to high, both included; with a step, only low, low + step, ..."""
+    """The floats from low to high; with a step, only low, low + step, ...
+
+    Without a step the bounds themselves may be told, but are not proposed.
+    """
 
     low: float
     high: float
@@ -60,30 +64,35 @@ class Choice:
     """One of several unordered values of any type. A value listed twice counts once."""
 
     choices: tuple[Any, ...]
-    _indices: dict[Any, int] = field(repr=False)
+    _buckets: dict[Hashable, list[int]] = field(repr=False)
 
     def __init__(self, choices: Iterable[Any]) -> None:
         # A set has no stable order, so one seed would not give one sequence.
         if isinstance(choices, str | bytes | Set) or not isinstance(choices, Iterable):
             raise ValueError(f"choices must be a list or a tuple of values, got {choices!r}.")
         distinct: list[Any] = []
-        indices: dict[Any, int] = {}
+        buckets: dict[Hashable, list[int]] = {}
         for value in choices:
-            if _is_plain(value):
-                if indices.setdefault((type(value), value), len(distinct)) == len(distinct):
-                    distinct.append(value)
-            elif not any(same_value(value, other) for other in distinct):
+            alike = buckets.setdefault(bucket(value), [])
+            if not any(same_value(value, distinct[index]) for index in alike):
+                alike.append(len(distinct))
                 distinct.append(value)
         if not distinct:
             raise ValueError(f"choices must hold at least one value, got {choices!r}.")
         object.__setattr__(self, "choices", tuple(distinct))
-        object.__setattr__(self, "_indices", indices)
+        object.__setattr__(self, "_buckets", buckets)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Choice) and same_value(self.choices, other.choices)
 
     def __hash__(self) -> int:
         return len(self.choices)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"choices": self.choices}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Choice.__init__(self, state["choices"])  # hashes differ from one process to the next
 
 
 Axis = Int | Float | Choice
@@ -96,38 +105,14 @@ def _check_range(axis: Int | Float) -> None:
         raise ValueError(f"low must be positive when log=True, got low={axis.low}.")
 
 
-def _is_plain(value: object) -> bool:
-    return value is None or (type(value) in (bool, int, float, str) and value == value)
-
-
-def same_value(a: Any, b: Any, *, strict: bool = True) -> bool:
-    """Equality under which NaN is NaN and, if `strict`, 1 is neither True nor 1.0."""
-    if a is b:
-        return True
-    if strict and type(a) is not type(b):
-        return False
-    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
-        return len(a) == len(b) and all(
-            same_value(x, y, strict=strict) for x, y in zip(a, b, strict=True)
-        )
-    if isinstance(a, Mapping) and isinstance(b, Mapping):
-        return a.keys() == b.keys() and all(same_value(a[k], b[k], strict=strict) for k in a)
-    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        return np.array_equal(a, b)
-    try:
-        return bool(a == b or (a != a and b != b))
-    except (TypeError, ValueError, RuntimeError):  # tensors and tables have no truth value
-        return False
-
-
 def choice_index(axis: Choice, value: Any) -> int | None:
     """Where `value` stands among the choices. A match of the same type wins over a mere equal."""
-    if _is_plain(value) and (type(value), value) in axis._indices:
-        return axis._indices[type(value), value]
-    for strict in (True, False):
-        for index, choice in enumerate(axis.choices):
-            if same_value(value, choice, strict=strict):
-                return index
+    # The bucket misses a choice that the objective has altered since.
+    for indices in (axis._buckets.get(bucket(value), ()), range(len(axis.choices))):
+        for strict in (True, False):
+            for index in indices:
+                if same_value(value, axis.choices[index], strict=strict):
+                    return index
     return None
 
 
@@ -158,12 +143,21 @@ def contains(axis: Axis, value: Any) -> bool:
     return bool(on_step and axis.low - slack <= value <= axis.high + slack)
 
 
+def on_open_bound(axis: Axis, value: Any) -> bool:
+    """Objectives divide by a continuous float, or take its logarithm: it must not be its bound."""
+    return isinstance(axis, Float) and axis.step is None and value in (axis.low, axis.high)
+
+
+def same_kind(a: Axis, b: Axis) -> bool:
+    return type(a) is type(b) and getattr(a, "log", None) == getattr(b, "log", None)
+
+
 def hull(old: Axis, new: Axis) -> Axis:
-    """An axis that holds the values of both. Where there is none, the newer one."""
-    if isinstance(old, Choice) or isinstance(new, Choice) or old == new:
+    """An axis that holds the values of both. Of two kinds, or of two lists, the newer one."""
+    if isinstance(old, Choice) or isinstance(new, Choice) or old == new or not same_kind(old, new):
         return new
-    log = new.log and old.low > 0
+    low, high = min(old.low, new.low), max(old.high, new.high)
     if isinstance(old, Int) and isinstance(new, Int):
         step = math.gcd(old.step, new.step, old.low - new.low)
-        return Int(min(old.low, new.low), max(old.high, new.high), step=step, log=log)
-    return Float(min(old.low, new.low), max(old.high, new.high), log=log)
+        return Int(int(low), int(high), step=step, log=new.log)
+    return Float(low, high, log=new.log)

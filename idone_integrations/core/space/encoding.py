@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ Params = dict[str, Any]
 # The axis that each position belongs to; by default the last dimension runs over all axes.
 Columns = Ints | slice | int
 _ALL = slice(None)
+MARGIN = 1e-6  # of a continuous range, at each end; single precision still tells it from the bound
 
 
 class Space:
@@ -25,12 +27,12 @@ class Space:
         self.names = list(axes)
         self.axes = list(axes.values())
         self.column = {name: i for i, name in enumerate(axes)}
-        self.levels = np.array([count_levels(axis) for axis in self.axes], dtype=float)
         self.unordered = np.array([isinstance(axis, Choice) for axis in self.axes], dtype=bool)
-        table = np.array([_describe(axis) for axis in self.axes], dtype=float).reshape(-1, 7)
-        self.low, self.high, self.step, self._decimals, log, self._mean, self._deviation = table.T
+        table = np.array([_describe(axis) for axis in self.axes], dtype=float).reshape(-1, 8)
+        self.levels, self.low, self.high, self.step, self._decimals = table.T[:5]
+        log, self._mean, self._deviation = table.T[5:]
         self._log, self._normal = log > 0, self._deviation > 0
-        self._curved = bool(self._log.any() or self._normal.any())
+        self._any_log, self._any_normal = bool(self._log.any()), bool(self._normal.any())
         self._origin = self._to_scale(self.low)
         span = self._to_scale(self.high) - self._origin
         self._span = np.where(self.unordered | (span <= 0), 1.0, span)
@@ -38,17 +40,20 @@ class Space:
         below = self.low - self.step / 2
         self._draw_origin = self._to_scale(np.where(self._log, np.fmax(below, self.low / 2), below))
         self._draw_span = self._to_scale(self.high + self.step / 2) - self._draw_origin
+        self.inner_low, self.inner_high = self._inner_bounds()
 
     def __len__(self) -> int:
         return len(self.names)
 
     def encode(self, rows: Sequence[Mapping[str, Any]]) -> Floats:
         """Values outside a range keep their place beyond it; values of another kind are absent."""
-        points = np.empty((len(rows), len(self)))
+        points = np.full((len(rows), len(self)), np.nan)
         if not rows:
             return points
-        for i, (name, axis) in enumerate(zip(self.names, self.axes, strict=True)):
-            points[:, i] = [_position(axis, row[name]) if name in row else np.nan for row in rows]
+        for point, row in zip(points, rows, strict=True):
+            for name, value in row.items():
+                if (column := self.column.get(name)) is not None:
+                    point[column] = _position(self.axes[column], value)
         # 0.1 * 3 and 0.3 are one level.
         snapped = self.snap(points)
         return np.where(np.abs(snapped - points) <= 1e-6 * self.step, snapped, points)
@@ -70,12 +75,23 @@ class Space:
         snapped: Floats = np.where(step > 0, np.minimum(np.maximum(tidy, low), high), inside)
         return snapped
 
+    def off_bounds(self, positions: Floats, columns: Columns = _ALL) -> Floats:
+        return np.minimum(np.maximum(positions, self.inner_low[columns]), self.inner_high[columns])
+
     def to_units(self, positions: Floats, columns: Columns = _ALL) -> Floats:
         return (self._to_scale(positions, columns) - self._origin[columns]) / self._span[columns]
 
-    def from_units(self, units: Floats, columns: Columns = _ALL) -> Floats:
-        scaled = self._origin[columns] + units * self._span[columns]
-        return self.snap(self._from_scale(scaled, columns), columns)
+    def from_units(self, units: Floats, columns: Columns = _ALL, *, snap: bool = True) -> Floats:
+        positions = self._from_scale(self._origin[columns] + units * self._span[columns], columns)
+        return self.snap(positions, columns) if snap else positions
+
+    def stretched(self, points: Floats) -> Floats:
+        """The points as if each range were its whole axis. See `frames` for ranges that are not."""
+        return points
+
+    def unstretched(self, points: Floats, originals: Floats | None = None) -> Floats:
+        """The inverse. What differs from `originals` by rounding alone is set back to them."""
+        return points
 
     def from_quantiles(self, quantiles: Floats, columns: Columns = _ALL) -> Floats:
         """Uniform numbers in [0, 1) become positions spread evenly on each axis' own scale."""
@@ -89,27 +105,42 @@ class Space:
             return self.snap(self.low[column] + rungs, column)
         return np.unique(self.from_units(np.linspace(0, 1, most), column))
 
-    def _to_scale(self, positions: Floats, columns: Columns = _ALL) -> Floats:
-        if not self._curved:
-            return positions
-        with np.errstate(all="ignore"):  # each formula is also applied to the other axes
-            quantile = ndtr((positions - self._mean[columns]) / self._deviation[columns])
-            plain = np.where(self._normal[columns], quantile, positions)
-            return np.where(self._log[columns], np.log(positions), plain)
+    def _inner_bounds(self) -> tuple[Floats, Floats]:
+        """A hair inside a continuous range; the bounds themselves on any other axis."""
+        low, high = self._from_scale(self._origin + np.outer([MARGIN, 1 - MARGIN], self._span))
+        low = np.maximum(low, np.nextafter(self.low, np.inf))
+        high = np.minimum(high, np.nextafter(self.high, -np.inf))
+        has_room = (self.step == 0) & (low <= high)
+        return np.where(has_room, low, self.low), np.where(has_room, high, self.high)
 
-    def _from_scale(self, scaled: Floats, columns: Columns) -> Floats:
-        if not self._curved:
-            return scaled
+    def _to_scale(self, positions: Floats, columns: Columns = _ALL) -> Floats:
+        with np.errstate(all="ignore"):  # each formula is also applied to the other axes
+            if self._any_log:
+                positions = np.where(self._log[columns], np.log(np.abs(positions)), positions)
+            if self._any_normal:
+                quantile = ndtr((positions - self._mean[columns]) / self._deviation[columns])
+                positions = np.where(self._normal[columns], quantile, positions)
+        return positions
+
+    def _from_scale(self, scaled: Floats, columns: Columns = _ALL) -> Floats:
         with np.errstate(all="ignore"):
-            normal = self._mean[columns] + self._deviation[columns] * ndtri(np.clip(scaled, 0, 1))
-            plain = np.where(self._normal[columns], normal, scaled)
-            return np.where(self._log[columns], np.exp(scaled), plain)
+            if self._any_log:
+                scaled = np.where(self._log[columns], np.exp(scaled), scaled)
+            if self._any_normal:
+                normal = self._mean[columns] + self._deviation[columns] * ndtri(scaled.clip(0, 1))
+                scaled = np.where(self._normal[columns], normal, scaled)
+        return scaled
 
 
 def _describe(axis: Axis) -> tuple[float, ...]:
-    """low, highest level, step, 10^(decimal places), log, mean, deviation."""
+    """levels, low, highest level, step, 10^(decimal places), log, mean, deviation."""
     if isinstance(axis, Choice):
-        return 0, len(axis.choices) - 1, 1, 1, False, 0, 0
+        return len(axis.choices), 0, len(axis.choices) - 1, 1, 1, False, 0, 0
+    return _describe_number(axis)
+
+
+@lru_cache(maxsize=4096)
+def _describe_number(axis: Int | Float) -> tuple[float, ...]:
     high, decimals = axis.high, 1
     if axis.step is not None:
         low, step = Decimal(repr(axis.low)), Decimal(repr(axis.step))
@@ -118,7 +149,7 @@ def _describe(axis: Axis) -> tuple[float, ...]:
         if places < 20 and max(abs(axis.low), abs(high)) * 10**places < 2**50:
             decimals = 10**places
     mean, deviation = (axis.mean, axis.deviation) if isinstance(axis, Normal) else (0, 0)
-    return axis.low, high, axis.step or 0, decimals, axis.log, mean, deviation
+    return count_levels(axis), axis.low, high, axis.step or 0, decimals, axis.log, mean, deviation
 
 
 def _position(axis: Axis, value: Any) -> float:
@@ -127,7 +158,7 @@ def _position(axis: Axis, value: Any) -> float:
         return math.nan if index is None else index
     try:
         position = float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return math.nan
     return position if math.isfinite(position) and (position > 0 or not axis.log) else math.nan
 

@@ -1,6 +1,6 @@
 """A search space's axes, and the conditions between them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from .axes import Axis
@@ -14,8 +14,8 @@ class Layout(Protocol):
         """The same object for as long as the axes stay the same."""
 
     @property
-    def conditions(self) -> Mapping[int, Condition]:
-        """By column, parents first."""
+    def conditions(self) -> Sequence[Condition]:
+        """Parents first."""
 
     @property
     def version(self) -> int:
@@ -31,7 +31,7 @@ class DeclaredLayout:
         self, axes: Mapping[str, Axis], parents: Mapping[str, tuple[str, int]] | None = None
     ) -> None:
         self.space = Space(axes)
-        self.conditions = {
-            self.space.column[name]: declared_condition(self.space, name, parent, index)
-            for name, (parent, index) in (parents or {}).items()
-        }
+        children: dict[str, dict[str, int]] = {}
+        for name, (parent, index) in (parents or {}).items():
+            children.setdefault(parent, {})[name] = index
+        self.conditions = [declared_condition(self.space, *group) for group in children.items()]

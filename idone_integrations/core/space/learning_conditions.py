@@ -1,17 +1,18 @@
-"""Finding which earlier parameters decide whether a parameter exists, and with what range."""
+"""Finding which parameters decide whether another one exists, and with what range."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .axes import Axis, Choice
-from .conditions import ABSENT, Condition, parent_distances
-from .encoding import Params, Space
+from .axes import Axis, Choice, same_kind
+from .conditions import Condition, Ranges, parent_distances
+from .encoding import Params, Space, fingerprints
 
-_MOST_PARENTS = 3
+_MOST_PARENTS, _MANY_LEVELS = 3, 100
+_ABSENT = -1
 
 
 @dataclass(frozen=True)
@@ -21,68 +22,90 @@ class Example:
     params: Params
 
 
-def mispredicted(
-    space: Space, conditions: Mapping[int, Condition], examples: Sequence[Example]
-) -> set[int]:
-    points = space.encode([example.params for example in examples])
-    wrong = set()
-    for column, condition in conditions.items():
-        for example, form in zip(examples, condition.predict(space, points), strict=True):
-            predicted = None if form == ABSENT else condition.ranges.axes[form]
-            if predicted != _range_in(example, space, column):
-                wrong.add(column)
-    return wrong
+class Examples:
+    """Trials, the latest first. `ranged` names the parameters that have had several ranges."""
 
+    def __init__(self, space: Space, examples: Sequence[Example], ranged: Set[str]) -> None:
+        self._space, self._examples, self._ranged = space, examples, ranged
+        self._points = space.encode([example.params for example in examples])
+        self._present = np.zeros(self._points.shape, dtype=bool)
+        for row, example in zip(self._present, examples, strict=True):
+            row[[space.column[name] for name in example.axes if name in space.column]] = True
+        self._distances = lru_cache(maxsize=256)(self._distances_along)
+        self._found: dict[object, tuple[int, ...]] = {}  # a branch's parameters share parents
 
-def fit_conditions(
-    space: Space, columns: Sequence[int], examples: Sequence[Example]
-) -> dict[int, Condition]:
-    """`examples` has the latest first."""
-    points = space.encode([example.params for example in examples])
+    def surprises(self, condition: Condition) -> Iterator[tuple[str, bool]]:
+        """Each parameter that the condition gets wrong, and whether it had a precedent to go by."""
+        space, distances = self._space, condition.distances(self._space, self._points)
+        nearest = distances.argmin(axis=1)
+        wrong = condition.present[nearest] != self._present[:, condition.columns]
+        for column, ranges in condition.ranges.items():
+            predicted = (ranges.space.axes[index] for index in ranges.of_example[nearest])
+            had = zip(predicted, self._ranges(column), strict=True)
+            differs = [real is not None and real != guess for guess, real in had]
+            wrong[:, condition.columns == column] |= np.array(differs)[:, None]
+        for index in np.flatnonzero(wrong.any(axis=0)):
+            yield space.names[condition.columns[index]], distances[wrong[:, index]].min() < 1
 
-    @lru_cache(maxsize=256)
-    def distances(column: int) -> Floats:
-        return parent_distances(space, column, points[:, column], points[:, column])
+    def condition(self, parents: tuple[int, ...], columns: Sequence[int]) -> Condition:
+        examples = self._points[:, list(parents)]
+        latest: dict[int, int] = {}
+        for row, key in enumerate(fingerprints(examples)):
+            latest.setdefault(key, row)
+        rows, ranges = list(latest.values()), {}
+        for column in columns:
+            if self._space.names[column] in self._ranged:
+                axes, forms = self._forms(column, rows)
+                named = Space({str(i): axis for i, axis in enumerate(axes)})
+                had = [axis for axis in self._ranges(column) if axis is not None]
+                ranges[column] = Ranges(named, np.maximum(forms, 0), 2 * len(set(had)) <= len(had))
+        present = self._present[np.ix_(rows, columns)]
+        return Condition(parents, examples[rows], np.array(columns), present, ranges)
 
-    conditions = {}
-    found: dict[bytes, tuple[int, ...]] = {}  # the parameters of one branch share their parents
-    for column in columns:
-        ranges, forms = _forms(space, column, examples)
-        key = forms.tobytes()
-        if key not in found:
-            found[key] = _choose_parents(forms, _earlier(space, column, examples), distances)
-        named = Space({str(i): axis for i, axis in enumerate(ranges)})
-        conditions[column] = Condition(found[key], points[:, list(found[key])], forms, named)
-    return conditions
+    def companions(self, column: int) -> list[int]:
+        """The parameters that could be parents, as far as their presence shows. Choices first."""
+        present = self._present
+        always = present[present[:, column]].all(axis=0)
+        if self._space.names[column] not in self._ranged:  # then its own branch explains nothing
+            always &= present.sum(axis=0) > present[:, column].sum()
+        return sorted(np.flatnonzero(always).tolist(), key=lambda c: not self._space.unordered[c])
 
+    def parents(self, column: int, candidates: Sequence[int]) -> tuple[int, ...]:
+        forms = np.where(self._present[:, column], 0, _ABSENT)
+        if self._space.names[column] in self._ranged:
+            forms = self._forms(column, range(len(forms)))[1]
+        elif (found := self._found.get(forms.tobytes())) and set(found) <= set(candidates):
+            return found
+        levels = {other: self._space.levels[other] for other in candidates}
+        self._found[forms.tobytes()] = found = _choose_parents(forms, levels, self._distances)
+        return found
 
-def _range_in(example: Example, space: Space, column: int) -> Axis | None:
-    axis, whole = example.axes.get(space.names[column]), space.axes[column]
-    # Positions of one list of choices mean nothing in another.
-    unordered = isinstance(axis, Choice) or isinstance(whole, Choice)
-    return whole if axis is not None and unordered else axis
+    def _ranges(self, column: int) -> list[Axis | None]:
+        """A range of another kind, or other choices, says nothing of today's."""
+        name, whole = self._space.names[column], self._space.axes[column]
+        had = (example.axes.get(name) for example in self._examples)
+        numeric = not isinstance(whole, Choice)
+        return [a if a is None or (numeric and same_kind(a, whole)) else whole for a in had]
 
+    def _forms(self, column: int, rows: Iterable[int]) -> tuple[list[Axis], Ints]:
+        """The distinct ranges in these rows, and each row's index among them."""
+        ranges, index = self._ranges(column), dict[Axis, int]()
+        axes = (ranges[row] for row in rows)
+        forms = [_ABSENT if axis is None else index.setdefault(axis, len(index)) for axis in axes]
+        return list(index) or [self._space.axes[column]], np.array(forms)
 
-def _forms(space: Space, column: int, examples: Sequence[Example]) -> tuple[list[Axis], Ints]:
-    axes = [_range_in(example, space, column) for example in examples]
-    if space.unordered[column] or not any(axes):
-        return [space.axes[column]], np.array([ABSENT if axis is None else 0 for axis in axes])
-    index: dict[Axis, int] = {}
-    forms = [ABSENT if axis is None else index.setdefault(axis, len(index)) for axis in axes]
-    return list(index), np.array(forms)
-
-
-def _earlier(space: Space, column: int, examples: Sequence[Example]) -> list[int]:
-    name = space.names[column]
-    names = next((list(example.axes) for example in examples if name in example.axes), [name])
-    columns = (space.column[other] for other in names[: names.index(name)])
-    return [other for other in columns if other < column]
+    def _distances_along(self, column: int) -> Floats:
+        positions = self._points[:, column]
+        return parent_distances(self._space, column, positions, positions)
 
 
 def _choose_parents(
-    forms: Ints, candidates: Sequence[int], distances: Callable[[int], Floats]
+    forms: Ints, levels: Mapping[int, float], distances: Callable[[int], Floats]
 ) -> tuple[int, ...]:
-    """Greedily, by how well each example is predicted from those before it."""
+    """Greedily, by how well each example is predicted from those before it.
+
+    `levels` has the candidates. One with many explains any miss a little, so it must do more.
+    """
     rows = np.arange(len(forms) - 1)
 
     def cost(total: Floats) -> float:
@@ -97,8 +120,8 @@ def _choose_parents(
     to_beat = cost(total)
     while to_beat > 0 and len(parents) < _MOST_PARENTS:
         costs = {}
-        for column in candidates:
-            costs[column] = cost(total + distances(column))
+        for column, count in levels.items():
+            costs[column] = cost(total + distances(column)) + (count > _MANY_LEVELS) * 1.5
             if costs[column] == 0:
                 break
         best = min(costs, key=costs.__getitem__, default=None)

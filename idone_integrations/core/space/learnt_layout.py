@@ -1,82 +1,75 @@
 """The layout of a define-by-run space, worked out from the trials that have run."""
 
 import zlib
-from collections import OrderedDict, deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
-from .axes import Axis, Choice, choice_index, hull
+from .axes import Axis, Choice, hull, same_kind
 from .conditions import Condition
 from .encoding import Params, Space
-from .learning_conditions import Example, fit_conditions, mispredicted
-
-_RECENT, _LANDMARKS = 64, 128
+from .frames import FramedSpace, Frames, find_frames
+from .learnt_conditions import LearntConditions
 
 
 class LearntLayout:
-    def __init__(self) -> None:
+    """It holds `spare_names` more names than its largest trial has: those seen most lately."""
+
+    def __init__(self, spare_names: int) -> None:
         self.axes: dict[str, Axis] = {}  # each one the hull of its ranges, in declared order
         self._space: Space | None = None
-        self._conditions: dict[int, Condition] = {}
-        self._version = 0
-        self._varying: set[str] = set()
-        self._name_lists: set[int] = set()
-        self._recent: deque[Example] = deque(maxlen=_RECENT)
-        # The latest example of each branch and choice, so that a rare one is not forgotten.
-        self._landmarks: OrderedDict[object, Example] = OrderedDict()
-        self._count = self._checked = 0
+        self._framed: Space | None = None
+        self._frames: Frames = {}
+        self._spaces_made, self._framed_at = 0, -1
+        self._conditions = LearntConditions()
+        self._branches: set[int] = set()
+        self._last_seen: dict[str, int] = {}
+        self._spare_names, self._largest = spare_names, 0
 
     @property
     def known(self) -> bool:
         """Whether a trial has shown all its parameters."""
-        return self._count > 0
+        return self._conditions.count > 0
+
+    @property
+    def varies(self) -> bool:
+        return bool(self._conditions.varying)
 
     @property
     def space(self) -> Space:
-        if self._space is None:
-            self._space, self._conditions = Space(self.axes), {}
-            self._version += 1
-        return self._space
+        conditions = self.conditions
+        if self._framed_at != self.version:
+            self._framed_at, plain = self.version, self._plain_space()
+            frames = find_frames(plain, conditions)
+            if self._framed is None or frames != self._frames:
+                self._framed = FramedSpace(self.axes, frames) if frames else plain
+            self._frames = frames
+        return self._framed or self._plain_space()
 
     @property
-    def conditions(self) -> Mapping[int, Condition]:
-        space = self.space
-        if not self._varying or not self.known:
-            return {}
-        columns = sorted(space.column[name] for name in self._varying)
-        new, self._checked = self._count - self._checked, self._count
-        stale = {column for column in columns if column not in self._conditions or new > _RECENT}
-        if 0 < new <= _RECENT:
-            stale |= mispredicted(space, self._conditions, list(self._recent)[-new:])
-        if stale:
-            fitted = self._conditions | fit_conditions(space, sorted(stale), self._evidence())
-            self._conditions = {column: fitted[column] for column in columns}
-            self._version += 1
-        return self._conditions
+    def conditions(self) -> Sequence[Condition]:
+        return self._conditions.on(self._plain_space())
 
     @property
     def version(self) -> int:
         _ = self.conditions  # brings them up to date
-        return self._version
+        return self._spaces_made + self._conditions.version
 
-    def leading(self) -> list[str]:
-        """The parameters that every trial has alike, up to the first that varies."""
-        names = list(self.axes)
-        return names[: min((names.index(name) for name in self._varying), default=len(names))]
+    def has_met(self, name: str) -> bool:
+        return name in self._last_seen
 
-    def declare(self, name: str, axis: Axis, after: str | None) -> None:
+    def declare(self, name: str, axis: Axis, after: str | None = None) -> None:
         """A trial has this parameter, next to `after`."""
-        old = self.axes.get(name)
+        conditions, old = self._conditions, self.axes.get(name)
+        self._last_seen[name] = conditions.count
         if old is None:
-            order = list(self.axes)
-            self.axes[name] = axis
-            if after in self.axes and after != order[-1]:
-                order.insert(order.index(after) + 1, name)
-                self.axes = {other: self.axes[other] for other in order}
-            self._space = None
+            self._insert(name, axis, after)
             if self.known:
-                self._varying.add(name)
+                conditions.varying.add(name)
         elif old is not axis and old != axis:
-            self._varying.add(name)
+            new_range = same_kind(old, axis) and not isinstance(axis, Choice)
+            if new_range and name not in conditions.ranged:
+                conditions.varying.add(name)
+                conditions.ranged.add(name)
+                conditions.reconsider(name)
             self.axes[name] = hull(old, axis)
             if self.axes[name] != old:
                 self._space = None
@@ -87,33 +80,42 @@ class LearntLayout:
             self.declare(name, axis, after)
             after = name
 
+    def asked_after(self, name: str, earlier: Iterable[str]) -> None:
+        """An objective asks for `name`, and only what it has asked for before can decide that."""
+        self._conditions.asked_after(name, earlier)
+
     def learn(self, axes: Mapping[str, Axis], params: Params, *, whole: bool) -> None:
         """A finished trial. If it is not `whole` it may have ended before its last parameters."""
         self.declare_all(axes)
-        names = zlib.crc32("\0".join(axes).encode(errors="replace"))
-        if not whole and names not in self._name_lists:
-            self._name_lists.add(names)  # the same ending twice is no accident
-            return
-        self._name_lists.add(names)
-        if len(axes) < len(self.axes):
-            self._varying.update(self.axes.keys() - axes.keys())
-        self._count += 1
-        example = Example(self._count, axes, params)
-        self._recent.append(example)
-        choices = [
-            (names, name, choice_index(axis, params[name]))
-            for name, axis in (axes.items() if self._varying else ())
-            if isinstance(axis, Choice)
-        ]
-        for key in (names, *choices):
-            self._landmarks[key] = example
-            self._landmarks.move_to_end(key)
-        while len(self._landmarks) > 32 * _LANDMARKS:
-            self._landmarks.popitem(last=False)
+        self._largest = max(self._largest, len(axes))
+        self._forget_old_names()
+        branch = zlib.crc32("\0".join(sorted(map(str, axes))).encode(errors="replace"))
+        met_before = branch in self._branches  # the same ending twice is no accident
+        self._branches.add(branch)
+        if whole or met_before:
+            self._conditions.varying.update(self.axes.keys() - axes.keys())
+            self._conditions.add(branch, axes, params)
 
-    def _evidence(self) -> list[Example]:
-        """The latest first."""
-        landmarks = {example.number: example for example in self._landmarks.values()}
-        chosen = dict(sorted(landmarks.items())[-_LANDMARKS:])
-        chosen.update((example.number, example) for example in self._recent)
-        return [chosen[number] for number in sorted(chosen, reverse=True)]
+    def _plain_space(self) -> Space:
+        if self._space is None:
+            self._space, self._framed = Space(self.axes), None
+            self._spaces_made += 1
+        return self._space
+
+    def _insert(self, name: str, axis: Axis, after: str | None) -> None:
+        in_the_middle = after in self.axes and after != next(reversed(self.axes))
+        self.axes[name], self._space = axis, None
+        if in_the_middle and after is not None:
+            *order, _ = self.axes
+            order.insert(order.index(after) + 1, name)
+            self.axes = {other: self.axes[other] for other in order}
+
+    def _forget_old_names(self) -> None:
+        if len(self.axes) <= self._largest + self._spare_names:
+            return
+        by_age = sorted(self.axes, key=self._last_seen.__getitem__)
+        for name in by_age[: len(by_age) - self._largest - self._spare_names * 3 // 4]:
+            if self._last_seen[name] < self._conditions.count:
+                del self.axes[name]
+                self._conditions.forget(name)
+                self._space = None

@@ -9,6 +9,7 @@ from ..arrays import Floats, Ints
 from .observation import Observation
 
 _GOOD_SHARE = 0.3
+_CLIFF = 20  # times as far from the best as the next better value
 
 
 def compress(values: Floats) -> Floats:
@@ -18,13 +19,25 @@ def compress(values: Floats) -> Floats:
     """
     excess = clip_infinities(values)
     excess = excess - excess.min()
-    good = np.sort(excess)[math.ceil(_GOOD_SHARE * (len(excess) - 1))]
     if not excess.any():
         return np.zeros(len(values))
-    scale = good or excess[excess > 0].min()
-    targets = np.log(excess + scale)
+    excess = _without_cliffs(excess)
+    good = np.sort(excess)[math.ceil(_GOOD_SHARE * (len(excess) - 1))]
+    targets = np.log(excess + (good or excess[excess > 0].min()))
     targets -= targets.mean()
     return np.asarray(targets / (targets.std() or 1))
+
+
+def _without_cliffs(excess: Floats) -> Floats:
+    """Values far beyond all the others are penalties: they are moved in, and keep their order."""
+    levels = np.unique(excess)[1:]
+    for step in np.flatnonzero(levels[1:] / _CLIFF > levels[:-1])[::-1]:
+        last, first, beyond = levels[step], levels[step + 1], excess > levels[step]
+        # A few trials far ahead make a cliff too, but the rest are then spread out, not alike.
+        alike = step >= 2 and np.median(excess[beyond]) <= 2 * first
+        if alike or beyond.mean() <= 0.5:
+            excess = np.where(beyond, excess / first * 2 * last, excess)
+    return excess
 
 
 def value_matrix(observations: Sequence[Observation]) -> Floats:

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from idone_integrations import Choice, Float, Int
-from idone_integrations.core.space.axes import contains, count_levels, hull, same_value
+from idone_integrations.core.space.axes import contains, count_levels, hull
 from idone_integrations.core.space.encoding import Space, fingerprints
+from idone_integrations.core.space.equality import same_value
 
 
 @st.composite
@@ -60,9 +61,9 @@ def test_every_draw_is_a_value_of_its_axis(case, quantile):
 
 
 @given(integers(), integers())
-def test_a_hull_holds_the_values_of_both_ranges(first, second):
+def test_a_hull_holds_the_values_of_both_ranges_unless_the_scale_has_changed(first, second):
     both = hull(first[0], second[0])
-    assert contains(both, first[1])
+    assert contains(both, first[1]) if first[0].log == second[0].log else both == second[0]
     assert contains(both, second[1])
 
 
