@@ -3,11 +3,13 @@
 import uuid
 
 from objectives import TARGET
-from ray import tune
+from ray import train, tune
 from ray.tune.search import Searcher
 
 from idone_integrations import IDONESearch
 
+# Until Ray 2.43 these were Train's.
+reporting = tune if hasattr(tune, "RunConfig") else train
 BOWL_DOMAINS = {name: tune.randint(0, 21) for name in TARGET}
 
 

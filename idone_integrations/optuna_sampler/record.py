@@ -11,6 +11,8 @@ from ..core.loop.engine import Engine
 from ..core.loop.options import Options
 from ..core.space.encoding import Params
 from ..core.space.learnt_layout import LearntLayout
+from ..core.trials.costs import Cost, CostReader
+from ..core.trials.curves import Report, thinned
 from ..core.trials.observation import Ending, Outcome
 from .distributions import Translator
 from .reading import Bookmark
@@ -37,7 +39,8 @@ class StudyRecord:
         self.engine = Engine(options, self.layout)
         self.translator = Translator()
         self.plans: dict[int, Plan] = {}
-        self._bookmark = Bookmark()
+        self.cost: Cost = None
+        self._bookmark, self._costs = Bookmark(), CostReader()
 
     def follows(self, study: Study, trials: Sequence[FrozenTrial]) -> bool:
         same = (study.study_name, _signs(study)) == (self.name, self.signs)
@@ -84,14 +87,28 @@ class StudyRecord:
         self.layout.learn(
             self.translator.stored_axes(trial.distributions), trial.params, whole=complete
         )
-        if len(self.signs) == 1:
-            curve = {step: self.signs[0] * v for step, v in trial.intermediate_values.items()}
-            self.engine.report(trial.number, curve)
         values = [s * v for s, v in zip(self.signs, trial.values, strict=True)] if complete else []
-        # Pruning without a report, which is how objectives turn a point down, makes a failure.
-        ending = Ending.STOPPED if trial.state == TrialState.PRUNED else Ending.COMPLETE
-        outcome = Outcome(self.received(trial), values, ending, constraints_of(trial))
+        pruned = trial.state == TrialState.PRUNED
+        if len(self.signs) == 1 and (steps := thinned(trial.intermediate_values)):
+            curve = {step: [self.signs[0] * trial.intermediate_values[step]] for step in steps}
+            self.engine.report(trial.number, {step: Report(curve[step]) for step in steps})
+            # Pruning without a report, which is how objectives turn a point down, is a failure.
+            values = curve[steps[-1]] if pruned else values
+        ending = Ending.STOPPED if pruned else Ending.COMPLETE
+        constraints, cost = constraints_of(trial), self._cost_of(trial) if values else None
+        outcome = Outcome(self.received(trial), values, ending, constraints, cost)
         self.engine.finish(trial.number, outcome)
+
+    def _cost_of(self, trial: FrozenTrial) -> float | None:
+        label, measure = f"trial {trial.number}", self.cost
+        if callable(measure):  # it may have nothing to say of a trial that was cut short
+            pruned = trial.state == TrialState.PRUNED
+            return self._costs.read(lambda: measure(trial), label, quietly=pruned)
+        seconds = trial.duration.total_seconds() if trial.duration else 0  # 0 if it was imported
+        return None if measure is None or seconds <= 0 else seconds
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"cost": None}  # the sampler stores it, and it may need cloudpickle
 
 
 def _signs(study: Study) -> list[int]:

@@ -15,10 +15,11 @@ from optuna.trial import FrozenTrial, TrialState
 from ..core import checks
 from ..core.answers.estimate import Results
 from ..core.answers.recommendation import Recommendation, recommend
-from ..core.candidates.rules import Allowed, as_rule, check_allowed
+from ..core.candidates.rules import Allowed, as_rule, check_allowed, obeys
 from ..core.loop import stored
 from ..core.loop.options import Options
 from ..core.models import MOST_PARAMETERS, Model
+from ..core.trials.costs import Cost, check_cost
 from .planner import Planner
 from .record import StudyRecord
 from .storage import ConstraintsFunc, all_trials, store_constraints
@@ -39,6 +40,8 @@ class IDONESampler(BaseSampler):
             is proposed for which it is false.
         constraints_func: A function of a finished trial, as on Optuna's own samplers. The trial is
             feasible if all the numbers that it returns are 0 or less.
+        cost: "duration", or a function of a finished trial. Cheap points are then preferred,
+            unless dear ones promise enough more.
     """
 
     def __init__(
@@ -50,11 +53,13 @@ class IDONESampler(BaseSampler):
         stop_when_exhausted: bool = False,
         allowed: Allowed | None = None,
         constraints_func: ConstraintsFunc | None = None,
+        cost: Cost = None,
     ) -> None:
         self._options = Options.checked(model, seed, n_startup_trials, stop_when_exhausted)
         self._seeded = seed is not None
         self._allowed = check_allowed(allowed)
         self._constraints_func = checks.function("constraints_func", constraints_func, "a trial")
+        self._cost = check_cost(cost, "a finished trial")
         self._records: list[StudyRecord] = []  # the latest first
         self._lock = threading.RLock()
 
@@ -118,7 +123,7 @@ class IDONESampler(BaseSampler):
         rule = as_rule(self._allowed, (KeyError,))
         names = study.metric_names or ()
         return Results.of(
-            record.layout, record.engine.history, record.signs, objective, rule, names
+            record.layout, record.engine.history, record.signs, objective, obeys(rule), names
         )
 
     def _read(self, study: Study) -> StudyRecord:
@@ -133,6 +138,7 @@ class IDONESampler(BaseSampler):
                 self._options = replace(self._options, seed=self._options.seed + 1)
         others = [other for other in self._records if other is not record]
         self._records = others  # an interrupted update must not be continued
+        record.cost = self._cost
         record.update(trials)
         self._records = [record, *others][:_MOST_STUDIES]
         return record
@@ -151,6 +157,7 @@ class IDONESampler(BaseSampler):
                 "seeded": self._seeded,
                 "allowed": self._allowed,
                 "constraints_func": self._constraints_func,
+                "cost": self._cost,
             }
             return stored.pack(plain, self._records, optuna.__version__)
 
@@ -158,7 +165,7 @@ class IDONESampler(BaseSampler):
         self._records = stored.unpack(state, "The pickled IDONESampler", optuna.__version__) or []
         self._options = Options.from_plain(state["options"])
         self._seeded, self._allowed = state["seeded"], state["allowed"]
-        self._constraints_func = state.get("constraints_func")
+        self._constraints_func, self._cost = state.get("constraints_func"), state.get("cost")
         if state["format"] == 1 and not self._seeded and stored.has_empty_cache(state):
             self._options = replace(self._options, seed_is_final=False)
         self._lock = threading.RLock()

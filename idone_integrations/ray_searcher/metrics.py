@@ -18,9 +18,12 @@ _SIGNS = {"min": 1, "max": -1}
 class Objectives:
     names: list[str]
     signs: list[int]
+    watched: "Objectives | None" = None  # TuneConfig's, if they differ: a scheduler goes by them
 
     @classmethod
-    def of(cls, metric: Names, mode: Names) -> "Objectives":
+    def of(
+        cls, metric: Names, mode: Names, tuners: tuple[Names, Names] = (None, None)
+    ) -> "Objectives":
         metric = DEFAULT_METRIC if metric is None else metric
         names: list[Any] = list(metric) if isinstance(metric, list | tuple) else [metric]
         modes: list[Any] = list(mode) if isinstance(mode, list | tuple) else [mode] * len(names)
@@ -32,14 +35,15 @@ class Objectives:
         kept = [(name, mode) for name, mode in zip(names, modes, strict=True) if mode != "obs"]
         if not kept or any(mode not in tuple(_SIGNS) for _, mode in kept):
             raise ValueError(f"mode must be 'min' or 'max', or a list of them, got {mode!r}.")
-        return cls([name for name, _ in kept], [_SIGNS[mode] for _, mode in kept])
+        watched = cls.of(*tuners) if all(tuners) and tuners != (metric, mode) else None
+        return cls([name for name, _ in kept], [_SIGNS[mode] for _, mode in kept], watched)
 
     def from_result(self, result: Mapping[str, Any]) -> list[float] | None:
         """None if a metric is missing. One that is no number counts as NaN."""
         found = [_look_up(result, name) for name in self.names]
         if any(value is MISSING for value in found):
             return None
-        return [sign * _number_or_nan(v) for sign, v in zip(self.signs, found, strict=True)]
+        return [sign * number_or_nan(v) for sign, v in zip(self.signs, found, strict=True)]
 
     def from_reward(self, reward: Any) -> list[float]:
         if reward is None:
@@ -49,12 +53,16 @@ class Objectives:
             raise ValueError(f"The value is {reward!r}; expected one number for each {self.names}.")
         return [s * checks.number("A value", v) for s, v in zip(self.signs, values, strict=True)]
 
-    def complaint(self, result: Mapping[str, Any]) -> str:
+    def complaint(self, result: Mapping[str, Any]) -> str | None:
+        """NaN is an ordinary failure; nothing, or a string, in the metric's place is a mistake."""
+        if all(hasattr(_look_up(result, name), "__float__") for name in self.names):
+            return None
         keys = [key for key in result if key not in AUTO_RESULT_KEYS]
         reported = {key: result[key] for key in keys if not str(key).startswith("config/")}
         return (
             f"A trial ended without a number for the metric {', '.join(map(repr, self.names))}, "
-            f"so it counts as failed. It reported {reported}."
+            f"so it counts as failed. It reported {reported}. Without a param_space, Tune does "
+            "not pass on TuneConfig's metric: give it to IDONESearch."
         )
 
 
@@ -67,7 +75,7 @@ def _look_up(result: Any, name: str) -> Any:
     return _look_up(result.get(head), rest)
 
 
-def _number_or_nan(value: Any) -> float:
+def number_or_nan(value: Any) -> float:
     try:
         return checks.number("metric", value)
     except ValueError:

@@ -1,41 +1,78 @@
-"""Tune hides objects from a searcher. Results show them again, and a recommendation needs them."""
+"""Tune hides objects and `sample_from` behind placeholders, and fills them in for each trial."""
 
-from collections.abc import Iterator, Mapping
+import contextlib
+import operator
+from collections.abc import Mapping
 from typing import Any
 
-from ray.tune.search.sample import Domain
-
-from ..core.space.encoding import Params
-from .reading import MISSING, child_of
-from .template import Branch, Constant, Container, Node, chosen_option, is_placeholder
+import numpy as np
+from ray.tune.search.sample import Categorical
 
 
-def revealed(
-    node: Node, params: Params, config: Any, *, chosen: bool = False
-) -> Iterator[tuple[Any, Any]]:
-    """(placeholder, object) within choices. Constants are left alone: they may be data sets."""
-    if config is MISSING:
-        return
-    if isinstance(node, Branch) and node.name in params:
-        yield from revealed(chosen_option(node, params), params, config, chosen=True)
-    elif isinstance(node, Container):
-        for key, child in node.children.items():
-            yield from revealed(child, params, child_of(config, key), chosen=chosen)
-    elif chosen and isinstance(node, Constant) and is_placeholder(node.value, ("__ref_ph",)):
-        yield node.value, config
+def is_placeholder(value: Any, kinds: tuple[str, ...] = ("__ref_ph", "__fn_ph")) -> bool:
+    pair = isinstance(value, tuple) and len(value) == 2
+    return pair and isinstance(value[0], str) and value[0] in kinds
 
 
-def restored(config: Any, objects: Mapping[Any, Any]) -> Any:
-    """With known objects put back, and without the dict entries that only Tune can fill in."""
-    if is_placeholder(config):
-        return objects.get(config, config)
-    if type(config) is dict:
-        values = {key: restored(value, objects) for key, value in config.items()}
-        return {key: value for key, value in values.items() if not _is_unresolved(value)}
-    if type(config) in (list, tuple):
-        return type(config)(restored(value, objects) for value in config)
-    return config
+class Verbatim(np.lib.mixins.NDArrayOperatorsMixin):
+    """A value of our own where Tune expects a placeholder, and would fail on a bare value.
+
+    Once Tune has looked into it and passed it by, any copy of it is the value itself: that is what
+    the trainable gets. In the driver it stands in for the value. Tune's snapshots name this class.
+    """
+
+    __iter__ = None
+
+    def __init__(self, value: Any) -> None:
+        self._value, self._passed = value, False
+
+    def __getitem__(self, index: Any) -> Any:
+        self._passed = True
+        with contextlib.suppress(Exception):
+            item = self._value[index]
+            return item.tolist() if isinstance(item, np.ndarray) else item
+
+    def __eq__(self, other: object) -> Any:
+        return self._value == other
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return (
+            (operator.getitem, ([self._value], 0)) if self._passed else (Verbatim, (self._value,))
+        )
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        return ufunc(*(x._value if isinstance(x, Verbatim) else x for x in inputs), **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") and name != "__name__":
+            raise AttributeError(name)
+        return getattr(self._value, name)
 
 
-def _is_unresolved(value: Any) -> bool:
-    return is_placeholder(value) or isinstance(value, Domain)
+def _forward(name: str) -> Any:
+    return lambda self, *args, **keywords: getattr(self._value, name)(*args, **keywords)
+
+
+for _name in ("__call__", "__float__", "__hash__", "__index__", "__int__", "__repr__"):
+    setattr(Verbatim, _name, _forward(_name))
+
+
+def shielded(config: Any, param_spaces: list[Any]) -> Any:
+    """The config, safe from Tune. `param_spaces` is all that param_space may have in its place."""
+    while any(isinstance(space, Categorical) for space in param_spaces):
+        param_spaces = [each for s in param_spaces for each in getattr(s, "categories", [s])]
+    if is_placeholder(config) or config is None or (np.isscalar(config) and not config):
+        return config
+    if any(map(is_placeholder, param_spaces)):
+        return Verbatim(config)
+    if type(config) not in (dict, list, tuple):
+        return config
+    inner = [dict(items_of(space)) for space in param_spaces]
+    built = {k: shielded(v, [s[k] for s in inner if k in s]) for k, v in items_of(config)}
+    return built if isinstance(config, dict) else type(config)(built.values())
+
+
+def items_of(value: Any) -> list[tuple[Any, Any]]:
+    if isinstance(value, Mapping):
+        return list(value.items())
+    return list(enumerate(value)) if isinstance(value, list | tuple) else []

@@ -1,17 +1,12 @@
 """The points that a user brings: to be run first, or already evaluated."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from .reading import Reading, read
 from .template import Template
 
-
-class Evaluated(NamedTuple):
-    config: Mapping[str, Any]
-    reward: Any
-    pruned: bool
-    earlier: Sequence[float]
+Evaluated = tuple[Mapping[str, Any], Any, bool, Sequence[float]]  # config, reward, pruned, curve
 
 
 def split_points(
@@ -28,7 +23,7 @@ def split_points(
             f"evaluated_rewards is {rewards!r}; expected a list with one result for each of the "
             f"{len(points)} points_to_evaluate."
         )
-    return [], [Evaluated(p, reward, False, []) for p, reward in zip(points, rewards, strict=True)]
+    return [], [(p, reward, False, []) for p, reward in zip(points, rewards, strict=True)]
 
 
 def read_point(template: Template, point: Mapping[str, Any], objects: Mapping[Any, Any]) -> Reading:

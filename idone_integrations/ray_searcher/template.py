@@ -1,24 +1,31 @@
 """A Tune search space as a tree, which builds configs from parameters."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from ray.tune.search import sample
 
 from ..core.space.axes import Axis, Choice, choice_index
 from ..core.space.encoding import Params
-from ..core.space.equality import same_value
 from ..core.space.layout import DeclaredLayout
 from .domains import Number, to_number
+from .placeholders import is_placeholder, items_of
 
+HIDDEN = "object"  # in the label of an option that Tune hides
 Parent = tuple[str, int] | None  # the choice, and its option, that a domain is nested in
 
 
 @dataclass(frozen=True)
 class Constant:
+    name: str
     value: Any
+
+    @property
+    def is_sampled(self) -> bool:
+        return isinstance(self.value, sample.Function) or is_placeholder(self.value, ("__fn_ph",))
 
 
 @dataclass(frozen=True)
@@ -38,23 +45,12 @@ class Branch:
 
 @dataclass(frozen=True)
 class Container:
+    name: str
     kind: type
     children: dict[Any, "Node"]  # by key, or by index
 
 
 Node = Constant | Leaf | Branch | Container
-
-
-def is_placeholder(value: Any, kinds: tuple[str, ...] = ("__ref_ph", "__fn_ph")) -> bool:
-    """What Tune shows a searcher in place of an object or of `sample_from`."""
-    pair = isinstance(value, tuple) and len(value) == 2
-    return pair and isinstance(value[0], str) and value[0] in kinds
-
-
-def items_of(value: Any) -> Iterable[tuple[Any, Any]]:
-    if isinstance(value, Mapping):
-        return value.items()
-    return enumerate(value) if isinstance(value, list | tuple) else ()
 
 
 def has_domains(value: Any) -> bool:
@@ -70,7 +66,6 @@ class Template:
                 f"The search space is {space!r}; expected a dict with at least one domain, such "
                 "as tune.uniform or tune.choice."
             )
-        self.space = space
         self.axes: dict[str, Axis] = {}
         self._parents: dict[str, tuple[str, int]] = {}
         self.has_functions = False
@@ -79,22 +74,18 @@ class Template:
     def layout(self) -> DeclaredLayout:
         return DeclaredLayout(self.axes, self._parents)
 
-    def is_whole(self, params: Params) -> bool:
-        try:
-            self.build(params)
-        except KeyError:
-            return False
-        return True
-
-    def build(self, params: Params, node: Node | None = None) -> Any:
+    def build(self, params: Params, given: Mapping[str, Any], node: Node | None = None) -> Any:
+        """`given` has values that replace their nodes. A KeyError if a value is lacking."""
         node = node or self.root
+        if node.name in given and node is not self.root:
+            return given[node.name]
         if isinstance(node, Constant):
             return node.value
         if isinstance(node, Leaf):
             return node.number.to_tune(params[node.name])
         if isinstance(node, Branch):
-            return self.build(params, chosen_option(node, params))
-        built = {key: self.build(params, child) for key, child in node.children.items()}
+            return self.build(params, given, chosen_option(node, params))
+        built = {key: self.build(params, given, child) for key, child in node.children.items()}
         if issubclass(node.kind, Mapping):
             return built
         make: Any = getattr(node.kind, "_make", node.kind)
@@ -116,21 +107,22 @@ class Template:
             return Leaf(self._add(path, number.axis, parent), number)
         self.has_functions |= isinstance(value, sample.Function)
         if is_placeholder(value) or not (type(value) in (dict, list, tuple) or has_domains(value)):
-            return Constant(value)
+            return Constant(path, value)
         prefix = f"{path}/" if path else ""
         children = {k: self._parse(child, f"{prefix}{k}", parent) for k, child in items_of(value)}
-        return Container(type(value), children)
+        return Container(path, type(value), children)
 
     def _parse_choice(self, categories: list[Any], path: str, parent: Parent) -> Branch:
         if not categories:
             raise ValueError(f"Parameter {path!r} is tune.choice([]); expected at least one value.")
         distinct = Choice(categories).choices
-        labels: list[Any] = []
+        labels: dict[str, Any] = {}
         for index, option in enumerate(distinct):
-            label = option if _is_primitive(option) else _describe(option)
-            taken = any(same_value(label, other) for other in labels)
-            labels.append(f"{label} #{index}" if taken else label)
-        axis = Choice(labels)
+            label = option.item() if isinstance(option, np.generic) else option
+            label = label if _is_primitive(label) else _describe(label)
+            label = f"{label} #{index}" if repr(label) in labels else label
+            labels[repr(label)] = label
+        axis = Choice(labels.values())
         name = self._add(path, axis, parent)
         options = [self._parse(o, f"{name}[{i}]", (name, i)) for i, o in enumerate(distinct)]
         return Branch(name, axis, options)
@@ -166,7 +158,7 @@ def _describe(value: Any) -> str:
     if isinstance(value, sample.Domain):
         return "..."
     if is_placeholder(value):
-        return "object"
+        return HIDDEN
     if isinstance(value, Mapping):
         return ", ".join(f"{key}={_describe(child)}" for key, child in value.items()) or "{}"
     if isinstance(value, list | tuple):

@@ -9,16 +9,18 @@ import numpy as np
 from ..core import checks
 from ..core.answers.estimate import Results
 from ..core.answers.recommendation import Recommendation, recommend
-from ..core.candidates.rules import Allowed, as_rule, check_allowed
+from ..core.candidates.rules import Allowed, as_rule, check_allowed, obeys
 from ..core.loop import stored
 from ..core.loop.engine import Engine
 from ..core.loop.options import Options
 from ..core.loop.request import Request
+from ..core.loop.stored_trials import engine_from_plain, engine_to_plain
 from ..core.models import Model, check_size
 from ..core.space.axes import Axis, Choice, Float, Int, choice_index, contains
 from ..core.space.encoding import Params
 from ..core.space.equality import same_value
 from ..core.space.layout import DeclaredLayout
+from ..core.trials.costs import CostReader
 from ..core.trials.observation import Outcome
 
 
@@ -49,7 +51,7 @@ class Optimizer:
         check_size(options.model, space.values())
         self._engine = Engine(options, DeclaredLayout(space))
         self._allowed = check_allowed(allowed)
-        self._asked = 0
+        self._asked, self._costs = 0, CostReader()
 
     def ask(self) -> Params | None:
         """The next point. None only under `stop_when_exhausted`, when none is left."""
@@ -66,6 +68,7 @@ class Optimizer:
         value: float | Sequence[float] | None,
         *,
         constraints: Mapping[str, float] | None = None,
+        cost: float | None = None,
     ) -> None:
         """Report a result, whether or not its point was asked for.
 
@@ -73,9 +76,14 @@ class Optimizer:
             params: A value for every parameter.
             value: A number, or one for each of several objectives. None or NaN is a failure.
             constraints: The point is feasible if all of these are 0 or less.
+            cost: What the trial cost, in any one unit. Once costs are told, cheap points are
+                preferred, unless dear ones promise enough more.
         """
         point = self._checked_params(params)
-        outcome = Outcome(point, self._checked_values(value), constraints=_checked(constraints))
+        values, limits = self._checked_values(value), _checked(constraints)
+        number = None if cost is None else checks.number("cost", cost)
+        spent = self._costs.read(lambda: number, f"the point {point}")
+        outcome = Outcome(point, values, constraints=limits, cost=spent)
         asked = (trial for trial, p in self._engine.in_flight.items() if same_value(p, point))
         self._engine.finish(next(asked, "not asked for"), outcome)
 
@@ -87,7 +95,7 @@ class Optimizer:
         engine = self._engine
         signs = [1] * (self._count_objectives() or 1)
         rule = as_rule(self._allowed)
-        return Results.of(engine.layout, engine.history, signs, objective, rule)
+        return Results.of(engine.layout, engine.history, signs, objective, obeys(rule))
 
     def _count_objectives(self) -> int | None:
         return next((len(o.values) for o in self._engine.history if o.values), None)
@@ -127,7 +135,7 @@ class Optimizer:
             "options": self._engine.options.to_plain(),
             "allowed": self._allowed,
             "asked": self._asked,
-            "trials": stored.engine_to_plain(self._engine),
+            "trials": engine_to_plain(self._engine),
         }
         return stored.pack(plain, self._engine)
 
@@ -136,8 +144,9 @@ class Optimizer:
         if engine is None:
             axes = {name: stored.axis_from_plain(*axis) for name, axis in state["space"].items()}
             options = Options.from_plain(state["options"])
-            engine = stored.engine_from_plain(options, DeclaredLayout(axes), state["trials"])
+            engine = engine_from_plain(options, DeclaredLayout(axes), state["trials"])
         self._engine, self._allowed, self._asked = engine, state["allowed"], state["asked"]
+        self._costs = CostReader()
 
 
 def _check_space(space: Mapping[str, Axis]) -> None:

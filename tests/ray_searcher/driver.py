@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import ray
-from ray import tune
+from ray import train, tune
 from ray.cluster_utils import Cluster
 
 from idone_integrations import IDONESearch
@@ -16,6 +16,7 @@ from idone_integrations import IDONESearch
 action, folder = sys.argv[1], Path(sys.argv[2])
 SPACE = {"x": tune.randint(0, 21), "y": tune.randint(0, 21)}
 TRIALS = 16
+configs = tune if hasattr(tune, "RunConfig") else train  # Train's until Ray 2.43
 
 
 def trainable(config):
@@ -43,8 +44,10 @@ class Sabotage(tune.Callback):
 def tuner(sabotage):
     search = IDONESearch(seed=0)
     config = tune.TuneConfig("min", "loss", search, num_samples=TRIALS, reuse_actors=True)
-    retries = tune.FailureConfig(max_failures=3)
-    place = tune.RunConfig("run", str(folder), failure_config=retries, callbacks=[sabotage])
+    retries = configs.FailureConfig(max_failures=3)
+    place = configs.RunConfig(
+        name="run", storage_path=str(folder), failure_config=retries, callbacks=[sabotage]
+    )
     return tune.Tuner(trainable, param_space=SPACE, tune_config=config, run_config=place)
 
 

@@ -125,7 +125,8 @@ def test_a_bad_space_is_named_wherever_it_is_given(space, message):
 
 def test_a_second_space_is_refused_but_constants_and_the_metric_are_taken():
     search = IDONESearch({"x": tune.randint(0, 2)}, stop_when_exhausted=True)
-    assert not search.set_search_properties("loss", "min", {"y": tune.randint(0, 2)})
+    with pytest.warns(UserWarning, match="'y' was not searched"):
+        assert not search.set_search_properties("loss", "min", {"y": tune.randint(0, 2)})
     assert search.set_search_properties("loss", "min", {"epochs": 3})
     assert distinct(suggest_and_tell(search, len, 2)) == 2
     assert search.suggest("one more") == search.suggest("and another") == Searcher.FINISHED

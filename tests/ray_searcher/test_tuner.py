@@ -4,28 +4,15 @@ import math
 import time
 
 import pytest
-import ray
 from objectives import distinct
 from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search import ConcurrencyLimiter, Repeater
-from searching import history_of
+from searching import history_of, reporting
 
 from idone_integrations import IDONESearch
 
-
-@pytest.fixture(scope="module")
-def fit(offline, tmp_path_factory):
-    def fit(trainable, space, search, samples, metric="loss", mode="min", **settings):
-        config = tune.TuneConfig(
-            mode, metric, search, num_samples=samples, reuse_actors=True, **settings
-        )
-        place = tune.RunConfig(storage_path=str(tmp_path_factory.mktemp("ray")), verbose=0)
-        return tune.Tuner(trainable, param_space=space, tune_config=config, run_config=place).fit()
-
-    ray.init(address="local", include_dashboard=False, num_cpus=2)
-    yield fit
-    ray.shutdown()
+reporter = reporting.report
 
 
 def test_one_changed_line_with_objects_functions_and_nesting(fit):
@@ -34,6 +21,8 @@ def test_one_changed_line_with_objects_functions_and_nesting(fit):
         "a/b": tune.qrandint(1, 10, 3),
         "net": {"sizes": [tune.choice([1, 2]), 7], "kept": range(3)},
         "twice": tune.sample_from(lambda config: 2 * config["a/b"]),
+        "listed": [0, tune.sample_from(lambda config: config["a/b"] + 1)],
+        "nested": tune.sample_from(lambda config: {"a": {"b": config["a/b"]}}),
     }
 
     def trainable(config):
@@ -44,7 +33,11 @@ def test_one_changed_line_with_objects_functions_and_nesting(fit):
     results = fit(trainable, space, search, 50, "eval/score", "max", max_concurrent_trials=2)
     assert (len(results), results.num_errors) == (12, 0)
     assert distinct(result.config for result in results) == 12
-    assert search.recommend().params == {"function": math.exp, "a/b": 9, "net": {"sizes": [2, 7]}}
+    later = IDONESearch()
+    later.restore_from_dir(results.experiment_path)
+    searched = {"function": math.exp, "a/b": 9, "net": {"sizes": [2, 7], "kept": range(3)}}
+    sampled = {"twice": 18, "listed": [0, 10], "nested": {"a": {"b": 9}}}
+    assert search.recommend().params == later.recommend().params == searched | sampled
 
 
 def test_the_searchers_own_space_takes_what_crashes_tunes_placeholders(fit):
@@ -58,7 +51,7 @@ def test_the_searchers_own_space_takes_what_crashes_tunes_placeholders(fit):
 def test_asha(fit):
     def trainable(config):
         for epoch in range(9):
-            tune.report({"loss": (config["x"] - 0.3) ** 2 + 8 - epoch})
+            reporter({"loss": (config["x"] - 0.3) ** 2 + 8 - epoch})
 
     search, asha = IDONESearch(seed=0), ASHAScheduler(max_t=9, reduction_factor=3)
     results = fit(trainable, {"x": tune.uniform(0, 1)}, search, 20, scheduler=asha)
@@ -95,7 +88,7 @@ def test_repeater(fit):
 def test_a_time_budget_leaves_unfinished_trials_out(fit):
     def trainable(config):
         while config["x"]:
-            tune.report({"loss": -1})
+            reporter({"loss": -1})
             time.sleep(0.2)
         return {"loss": 5}
 

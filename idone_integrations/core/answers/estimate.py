@@ -1,13 +1,12 @@
 """A model of one objective in its own units, with the noise learnt: for answers, not for search."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Bools, Floats, Ints
-from ..candidates.rules import Rule
 from ..regression.dual_fit import Factor
 from ..regression.kernel import kernel_units
 from ..regression.likelihood import Evidence, KernelPrior
@@ -42,7 +41,7 @@ class Results:
         history: Sequence[Observation],
         signs: Sequence[int],
         objective: int | None,
-        rule: Rule | None,
+        usable: Callable[[Observation], bool],
         names: Sequence[str] = (),
     ) -> "Results":
         index = 0 if objective is None else checks.integer("objective", objective, minimum=0)
@@ -55,7 +54,7 @@ class Results:
         if not complete:
             raise ValueError("No trial with parameters is complete yet; run some first.")
         values = np.array([observation.values[index] for observation in complete])
-        feasible = [o.violation == 0 and (rule is None or rule(dict(o.params))) for o in complete]
+        feasible = [o.violation == 0 and usable(o) for o in complete]
         label = names[index] if names else "objective"
         return cls(layout, complete, values, signs[index], np.array(feasible), label)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..trials.observation import Observation
 from .estimate import Estimate, Results
 
 
@@ -24,10 +25,14 @@ class Recommendation:
 
 
 def recommend(results: Results) -> Recommendation:
+    return recommended_trial(results)[1]
+
+
+def recommended_trial(results: Results) -> tuple[Observation, Recommendation]:
     if not results.feasible.any():
         raise ValueError(
-            f"None of the {len(results.values)} complete trials is feasible and allowed, so there "
-            "is nothing to recommend. Run more trials, or loosen the constraints."
+            f"None of the {len(results.values)} complete trials is feasible, allowed and in the "
+            "space, so there is nothing to recommend. Run more trials, or loosen the constraints."
         )
     estimate = Estimate(results)
     best = estimate.best_first()[0]
@@ -36,5 +41,5 @@ def recommend(results: Results) -> Recommendation:
     if estimate.noisy and np.isfinite(value):
         (low,), (value,), (high,) = estimate.interval(estimate.points[[best]], deviations=1)
         uncertainty = float(high - low) / 2
-    params = dict(results.observations[row].params)
-    return Recommendation(params=params, value=float(results.sign * value), uncertainty=uncertainty)
+    trial, value = results.observations[row], float(results.sign * value)
+    return trial, Recommendation(params=dict(trial.params), value=value, uncertainty=uncertainty)

@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import checks
 from ..space.encoding import Params
+from ..trials.observation import Observation
 
 Allowed = Callable[[Params], Any]
 Rule = Callable[[Params], bool]
@@ -31,3 +32,7 @@ def as_rule(allowed: Allowed | None, undecided: tuple[type[Exception], ...] = ()
             ) from error
 
     return rule
+
+
+def obeys(rule: Rule | None) -> Callable[[Observation], bool]:
+    return lambda observation: rule is None or rule(dict(observation.params))

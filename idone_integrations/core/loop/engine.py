@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from ..arrays import Floats
 from ..space.encoding import Params, fingerprints
 from ..space.layout import Layout
-from ..trials.ledger import Ledger, TrialId
-from ..trials.observation import Observation, Outcome
+from ..trials.curves import Report
+from ..trials.ledger import Ledger
+from ..trials.observation import Observation, Outcome, TrialId
 from .choosing import Chooser
 from .fitted import Fitted
 from .options import Options
@@ -29,6 +30,7 @@ class Engine:
         self.options, self.layout, self.said_exhausted = options, layout, said_exhausted
         self._ledger = ledger or Ledger()
         self._fitted: Fitted | None = None
+        self._revision = 0
         self._exhausted_at: object = None
 
     def propose(self, trial: TrialId, request: Request) -> Proposal:
@@ -55,9 +57,9 @@ class Engine:
         """A trial runs that someone else planned, or it got other values than were planned."""
         self._ledger.start(trial, dict(params))
 
-    def report(self, trial: TrialId, values: Mapping[int, float]) -> None:
-        """Values of a trial's learning curve, by step. Lower is better."""
-        self._ledger.report(trial, values)
+    def report(self, trial: TrialId, reports: Mapping[int, Report]) -> None:
+        """Values of a trial's learning curve, by rising step."""
+        self._ledger.report(trial, reports)
 
     def finish(self, trial: TrialId, outcome: Outcome) -> None:
         """A trial ran to its end, was stopped early, or failed. It need not have been proposed."""
@@ -67,8 +69,25 @@ class Engine:
         """A trial will give no result, and its point is free again."""
         self._ledger.release(trial)
 
+    def amend(self, trial: TrialId, params: Params) -> None:
+        """More has come to light of the parameters that a finished trial had."""
+        self._ledger.amend(trial, params)
+
+    def params_of(self, trial: TrialId) -> Params | None:
+        """Of a trial that runs, or that may be resumed after it was released or had failed."""
+        ledger, ended = self._ledger, self.ended(trial)
+        failed = dict(ended.params) if ended and ended.failed else None
+        return ledger.running.get(trial, ledger.released.get(trial, failed))
+
+    def ended(self, trial: TrialId) -> Observation | None:
+        return self._ledger.ended(trial)
+
+    def latest_report(self, trial: TrialId) -> tuple[int, Report] | None:
+        return next(reversed(self._ledger.reports.get(trial, {}).items()), None)
+
     @property
     def history(self) -> Sequence[Observation]:
+        self._ledger.settle()
         return self._ledger.history
 
     @property
@@ -77,6 +96,7 @@ class Engine:
 
     def snapshot(self) -> Ledger:
         """A copy of the trials, to store or to start another engine from."""
+        self._ledger.settle()
         return self._ledger.copy()
 
     def exhausted(self, request: Request) -> bool:
@@ -100,12 +120,13 @@ class Engine:
         if (
             fitted is None
             or fitted.space is not space
+            or self._revision != self._ledger.revision
             or len(history) - fitted.count >= _REBUILD_FROM
         ):
             fitted = Fitted(space, self.options.model, fitted)
         self._fitted = None  # an interrupted update must not be continued
         fitted.catch_up(history)
-        self._fitted = fitted
+        self._fitted, self._revision = fitted, self._ledger.revision
         return fitted
 
     def _say_exhausted(self) -> None:

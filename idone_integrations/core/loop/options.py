@@ -40,6 +40,12 @@ class Options:
             return self
         return replace(self, seed=secrets.randbits(63), seed_is_final=True)
 
+    def overridden_by(self, given: "Options") -> "Options":
+        """With whatever `given` has other than by default."""
+        defaults = vars(Options.checked("pairwise", None, None, False)) | {"seed": given.seed}
+        changes = {name: value for name, value in vars(given).items() if value != defaults[name]}
+        return replace(self, **changes, seed=given.seed if given.seed_is_final else self.seed)
+
     @property
     def to_the_letter(self) -> bool:
         return not isinstance(self.model, Pairwise) and self.model.paper

@@ -4,9 +4,11 @@ The plain part alone restores a search, in this release and in every later one. 
 fitted models, so that the same code goes on exactly alike. Other code never unpickles it.
 """
 
+import contextlib
 import hashlib
+import io
 import pickle
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
@@ -17,15 +19,10 @@ import scipy
 
 from ..space.axes import Axis, Choice, Float, Int, choice_index
 from ..space.encoding import Params
-from ..space.layout import Layout
-from ..trials.curves import Curves
-from ..trials.ledger import Ledger
-from ..trials.observation import Observation
-from .engine import Engine
-from .options import Options
 
 FORMAT = 2
 Plain = dict[str, Any]
+_SMALL = 2**20  # bytes
 
 
 @cache
@@ -64,6 +61,32 @@ def has_empty_cache(state: Plain) -> bool:
     return state["cache"] is not None and state["cache"][1] in empty
 
 
+class _SmallFile(io.BytesIO):
+    def write(self, data: Any) -> int:
+        if self.tell() + memoryview(data).nbytes > _SMALL:
+            raise OverflowError
+        return super().write(data)
+
+
+def pickle_small(value: object, dump: Callable[[object, io.BytesIO], None]) -> bytes | None:
+    """A user's object, unless it is a data set or cannot be pickled."""
+    file = _SmallFile()
+    try:
+        dump(value, file)
+    except Exception:
+        return None
+    return file.getvalue()
+
+
+def open_small(pickles: Mapping[Any, bytes | None]) -> dict[Any, Any]:
+    """Those that open here. One that needs a cluster or a missing module spoils nothing else."""
+    opened = {}
+    for key, data in pickles.items():
+        with contextlib.suppress(Exception):
+            opened[key] = pickle.loads(data or b"")
+    return opened
+
+
 def axis_to_plain(axis: Axis) -> tuple[str, Plain]:
     if isinstance(axis, Choice):
         return "choice", {"choices": axis.choices}
@@ -88,29 +111,3 @@ def params_from_plain(axes: Mapping[str, Axis], plain: Params) -> Params:
         name: axis.choices[value] if isinstance(axis := axes[name], Choice) else value
         for name, value in plain.items()
     }
-
-
-def engine_to_plain(engine: Engine) -> Plain:
-    axes, ledger = engine.layout.space.by_name, engine.snapshot()
-    return {
-        "history": [
-            (params_to_plain(axes, o.params), o.values, dict(o.constraints), o.failed, o.estimated)
-            for o in ledger.history
-        ],
-        "running": {trial: params_to_plain(axes, p) for trial, p in ledger.running.items()},
-        "reports": ledger.reports,
-        "curves": list(ledger.curves.finished),
-        "said_exhausted": engine.said_exhausted,
-    }
-
-
-def engine_from_plain(options: Options, layout: Layout, plain: Plain) -> Engine:
-    axes, ledger = layout.space.by_name, Ledger()
-    ledger.history = [
-        Observation(params_from_plain(axes, params), *outcome)
-        for params, *outcome in plain["history"]
-    ]
-    ledger.running = {trial: params_from_plain(axes, p) for trial, p in plain["running"].items()}
-    ledger.reports = {trial: dict(curve) for trial, curve in plain.get("reports", {}).items()}
-    ledger.curves = Curves(plain.get("curves", ()))
-    return Engine(options, layout, ledger, plain["said_exhausted"])

@@ -1,47 +1,69 @@
-"""What a trial that was stopped early would probably have ended with."""
+"""Learning curves. Lower is better."""
 
 import math
-from bisect import bisect_right
-from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-Curve = tuple[list[float], list[float], float]  # steps, the values there, and the final value
+from ..arrays import Floats
+
+_DENSE, _GROWTH = 64, 1.1  # all of a curve's first reports are kept, and then ever fewer
 
 
-class Curves:
-    """The learning curves of the latest trials that ran to their end. Lower is better."""
+class Report(NamedTuple):
+    values: Sequence[float]  # one for each objective; more may follow that a scheduler goes by
+    seconds: float = math.nan  # since the trial began
 
-    def __init__(self, finished: Iterable[Curve] = ()) -> None:
-        self.finished = deque(finished, maxlen=32)
 
-    def add(self, curve: Mapping[int, float], final: float) -> None:
-        steps = sorted(step for step, value in curve.items() if math.isfinite(value))
-        if steps and math.isfinite(final):
-            self.finished.append(([*steps], [curve[step] for step in steps], final))
+def thinned(steps: Iterable[int]) -> list[int]:
+    """In order, with the last. Curves that report alike keep the same steps."""
+    ordered = sorted(steps)
+    kept, index = ordered[:_DENSE], _DENSE * _GROWTH
+    while index < len(ordered) - 1:
+        kept.append(ordered[int(index)])
+        index *= _GROWTH
+    return kept + ordered[_DENSE:][-1:]
 
-    def outrun(self, step: int, value: float) -> bool:
-        """Whether a trial that was ahead at this step went on for longer."""
-        return any(early < value for early, _ in self._peers(step, reaching=step + 1))
 
-    def estimate(self, step: int, value: float) -> float:
-        """The final value that has the same rank among its peers as `value` has at `step`.
+@dataclass(frozen=True, eq=False)
+class Curve:
+    steps: Floats  # (k,), rising
+    values: Floats  # (k, m or more)
+    seconds: Floats  # (k,)
 
-        An early value itself would blame the parameters for the training that they never got.
+    @classmethod
+    def of(cls, reports: Mapping[int, Report]) -> "Curve":
+        steps = thinned(reports)
+        width = len(reports[steps[-1]].values)
+        values = [[*reports[step].values, *[math.nan] * width][:width] for step in steps]
+        seconds = [reports[step].seconds for step in steps]
+        return cls(np.array(steps, float), np.array(values, float), np.array(seconds, float))
+
+    @property
+    def end(self) -> float:
+        return float(self.steps[-1])
+
+    def at(self, step: float) -> Floats | None:
+        """The latest values by that step, if the curve spans it."""
+        if not self.steps[0] <= step <= self.end:
+            return None
+        return np.asarray(self.values[np.searchsorted(self.steps, step, side="right") - 1])
+
+    def leads(self, other: "Curve") -> bool:
+        """Whether a scheduler could have stopped `other`, where it ends, in favour of this one.
+
+        Schedulers count in steps or in seconds, and compare the latest values or a running mean.
         """
-        peers = self._peers(step, reaching=step)
-        if not peers or not math.isfinite(value):
-            return value
-        early, final = (sorted(column) for column in zip(*peers, strict=True))
-        if value <= early[-1]:
-            return float(np.interp(value, early, final))
-        spans = final[-1] - final[0], early[-1] - early[0]
-        return float(final[-1] + (value - early[-1]) * (spans[0] / spans[1] if all(spans) else 1))
-
-    def _peers(self, step: int, reaching: int) -> list[tuple[float, float]]:
-        return [
-            (values[bisect_right(steps, step) - 1], final)
-            for steps, values, final in self.finished
-            if steps[0] <= step and steps[-1] >= reaching
-        ]
+        width = min(self.values.shape[1], other.values.shape[1])
+        ours, theirs = self.values[:, :width], other.values[:, :width]
+        best = np.fmin.reduce(theirs)
+        by_step = max(int((self.steps <= other.end).sum()), 1)
+        for count in {by_step, max(int((self.seconds <= other.seconds[-1]).sum()), by_step)}:
+            latest_first = ours[:count][::-1]
+            with np.errstate(all="ignore"):
+                means = latest_first.cumsum(axis=0) / np.arange(1, count + 1)[:, None]
+            if (latest_first[0] < theirs[-1]).any() or (means < best).any():
+                return True
+        return False

@@ -1,50 +1,114 @@
-"""The record of every trial. It alone decides what a stopped trial is worth."""
+"""The record of every trial. It alone decides which were stopped early, and what they are worth."""
 
-from collections.abc import Mapping
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 from ..space.encoding import Params
-from .curves import Curves
-from .observation import Ending, Observation, Outcome
+from .curves import Curve, Report
+from .observation import Ending, Observation, Outcome, TrialId
+from .stopped import estimate
 
-TrialId = int | str  # whatever a front end calls its trial
+_PEERS, _LOOK_BACK = 32, 512  # complete curves that an estimate goes by, of so many trials
 
 
+@dataclass
 class Ledger:
-    def __init__(self) -> None:
-        self.history: list[Observation] = []
-        self.running: dict[TrialId, Params] = {}
-        self.reports: dict[TrialId, dict[int, float]] = {}  # of the running trials, by step
-        self.curves = Curves()
+    history: list[Observation] = field(default_factory=list)
+    running: dict[TrialId, Params] = field(default_factory=dict)
+    released: dict[TrialId, Params] = field(default_factory=dict)  # they may be resumed after all
+    reports: dict[TrialId, dict[int, Report]] = field(default_factory=dict)  # of those two kinds
+    # Interrupted trials that no ended trial has outrun: their own last values, by row of `history`.
+    doubtful: dict[int, tuple[float, ...]] = field(default_factory=dict)
+    revision: int = 0  # counts the changes to rows that were there already
+
+    def __post_init__(self) -> None:
+        self._rows = {observation.trial: row for row, observation in enumerate(self.history)}
 
     def start(self, trial: TrialId, params: Params) -> None:
+        self.released.pop(trial, None)
         self.running[trial] = params
 
-    def report(self, trial: TrialId, values: Mapping[int, float]) -> None:
-        self.reports.setdefault(trial, {}).update(values)
+    def report(self, trial: TrialId, reports: Mapping[int, Report]) -> None:
+        known = self.reports.setdefault(trial, {})
+        while known and reports and next(reversed(known)) >= min(reports):
+            known.popitem()  # it has been restarted
+        known.update(reports)
 
     def finish(self, trial: TrialId, outcome: Outcome) -> None:
-        curve = self.reports.get(trial, {})
-        self.release(trial)
-        values, stopped = list(outcome.values), self._was_stopped(outcome, curve)
-        if stopped and curve:
-            values = [self.curves.estimate(max(curve), curve[max(curve)])]
-        elif values:
-            self.curves.add(curve, values[0])
-        observation = Observation.of(outcome.params, values, outcome.constraints, estimated=stopped)
-        self.history.append(observation)
+        reports = self.reports.pop(trial, None)
+        self.running.pop(trial, None)
+        self.released.pop(trial, None)
+        curve, row = Curve.of(reports) if reports else None, len(self.history)
+        values = tuple(outcome.values)
+        if failed := not values or any(map(math.isnan, values)):
+            values = ()
+        limits = {k: math.inf if math.isnan(v) else v for k, v in outcome.constraints.items()}
+        self._rows[trial] = row
+        self.history.append(
+            Observation(outcome.params, values, limits, failed, False, trial, outcome.cost, curve)
+        )
+        if curve is not None:
+            self._confirm([(doubted, [curve]) for doubted in self.doubtful])
+        if values and outcome.ending is Ending.STOPPED:
+            self.history[row] = self._as_stopped(self.history[row])
+        elif values and outcome.ending is Ending.INTERRUPTED and curve is not None:
+            self.doubtful[row], revision = values, self.revision
+            self._confirm([(row, (o.curve for o in reversed(self.history) if o.curve))])
+            self.revision = revision  # no model has seen this row yet
 
     def release(self, trial: TrialId) -> None:
-        self.running.pop(trial, None)
-        self.reports.pop(trial, None)
+        if trial in self.running:
+            self.released[trial] = self.running.pop(trial)
+
+    def amend(self, trial: TrialId, params: Params) -> None:
+        row = self._rows[trial]
+        self._revise(row, replace(self.history[row], params=params))
+
+    def ended(self, trial: TrialId) -> Observation | None:
+        return self.history[self._rows[trial]] if trial in self._rows else None
 
     def copy(self) -> "Ledger":
-        twin = Ledger()
-        twin.history, twin.running = list(self.history), dict(self.running)
-        twin.reports = {trial: dict(curve) for trial, curve in self.reports.items()}
-        twin.curves = Curves(self.curves.finished)
-        return twin
+        reports = {trial: dict(steps) for trial, steps in self.reports.items()}
+        running, released = dict(self.running), dict(self.released)
+        return Ledger(list(self.history), running, released, reports, dict(self.doubtful))
 
-    def _was_stopped(self, outcome: Outcome, curve: Mapping[int, float]) -> bool:
-        if outcome.ending is Ending.INTERRUPTED and curve:
-            return self.curves.outrun(max(curve), curve[max(curve)])
-        return outcome.ending is Ending.STOPPED
+    def settle(self) -> None:
+        """An unfinished trial shows as much as an ended one, but what it shows may still change."""
+        reached = {trial: next(reversed(steps)) for trial, steps in self.reports.items() if steps}
+        curves: dict[TrialId, Curve] = {}
+        for row, values in self.doubtful.items():
+            observation = self.history[row]
+            own = observation.curve
+            outrun = False
+            for trial, step in reached.items():
+                if own is not None and step >= own.end and not outrun:
+                    curves[trial] = curves.get(trial) or Curve.of(self.reports[trial])
+                    outrun = curves[trial].leads(own)
+            if outrun and not observation.estimated:
+                self._revise(row, self._as_stopped(observation))
+            elif observation.estimated and not outrun:
+                self._revise(row, replace(observation, values=values, estimated=False))
+
+    def _confirm(self, cases: Iterable[tuple[int, Iterable[Curve]]]) -> None:
+        """A trial was stopped early if one that was ahead of it went on for longer."""
+        for row, rivals in cases:
+            observation = self.history[row]
+            own = observation.curve
+            if own and any(rival.end > own.end and rival.leads(own) for rival in rivals):
+                del self.doubtful[row]
+                self._revise(row, self._as_stopped(observation))
+
+    def _as_stopped(self, observation: Observation) -> Observation:
+        values, curve = observation.values, observation.curve
+        if curve is not None:
+            complete = (o for o in reversed(self.history[-_LOOK_BACK:]) if o.complete and o.curve)
+            peers = list(itertools.islice((o for o in complete if o is not observation), _PEERS))
+            guesses = (estimate(curve, objective, peers) for objective in range(len(values)))
+            values = tuple(v if math.isnan(g) else g for v, g in zip(values, guesses, strict=True))
+        return replace(observation, values=values, estimated=True)
+
+    def _revise(self, row: int, observation: Observation) -> None:
+        self.history[row] = observation
+        self.revision += 1

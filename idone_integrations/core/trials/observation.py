@@ -1,10 +1,13 @@
-"""What a finished trial tells the optimiser."""
+"""How a trial ended, and what that tells the optimiser."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
+
+from .curves import Curve
+
+TrialId = int | str  # whatever a front end calls its trial
 
 
 class Ending(Enum):
@@ -15,12 +18,13 @@ class Ending(Enum):
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a trial ended, as a front end saw it. `values` are all minimised."""
+    """As a front end saw it. `values` are all minimised, and a NaN among them is a failure."""
 
     params: Mapping[str, Any]
     values: Sequence[float] = ()
     ending: Ending = Ending.COMPLETE
     constraints: Mapping[str, float] = field(default_factory=dict)
+    cost: float | None = None  # positive: what was spent on it
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,21 +36,9 @@ class Observation:
     constraints: Mapping[str, float] = field(default_factory=dict)  # feasible at 0 or below
     failed: bool = False  # no result, and the parameters may be to blame
     estimated: bool = False  # stopped early: the values are a guess from its learning curve
-
-    @classmethod
-    def of(
-        cls,
-        params: Mapping[str, Any],
-        values: Sequence[float],
-        constraints: Mapping[str, float] | None = None,
-        *,
-        estimated: bool = False,
-    ) -> "Observation":
-        """No values, or a NaN among them, make a failure. A NaN constraint is broken."""
-        limits = {k: math.inf if math.isnan(v) else v for k, v in (constraints or {}).items()}
-        if not values or any(map(math.isnan, values)):
-            return cls(params, (), limits, failed=True)
-        return cls(params, tuple(values), limits, estimated=estimated)
+    trial: TrialId | None = None
+    cost: float | None = None
+    curve: Curve | None = None
 
     @property
     def violation(self) -> float:

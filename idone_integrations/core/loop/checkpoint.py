@@ -4,16 +4,12 @@ import hashlib
 import os
 import uuid
 from pathlib import Path
-from typing import Any
-
-from ray import cloudpickle
 
 _HEADER = b"idone-integrations checkpoint, format "
 _FORMAT = b"1"
 
 
-def write(path: Path, state: object) -> None:
-    payload = cloudpickle.dumps(state)
+def write(path: Path, payload: bytes) -> None:
     checksum = hashlib.sha256(payload).hexdigest().encode()
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
@@ -26,7 +22,7 @@ def write(path: Path, state: object) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def read(path: Path) -> Any:
+def read(path: Path) -> bytes:
     header, _, rest = path.read_bytes().partition(b"\n")
     checksum, _, payload = rest.partition(b"\n")
     version = header.removeprefix(_HEADER)
@@ -39,4 +35,4 @@ def read(path: Path) -> Any:
         )
     if hashlib.sha256(payload).hexdigest().encode() != checksum:
         raise ValueError(f"{path} is damaged: its checksum is wrong. Restore an earlier copy.")
-    return cloudpickle.loads(payload)
+    return payload
