@@ -13,7 +13,7 @@ from ..space.layout import Layout
 from .fitted import Fitted
 from .options import Options
 from .request import Request
-from .startup import design_quantile, farthest
+from .startup import Startup
 
 _MOST_RUNNING = 128  # that a model makes room for; no running trial is ever repeated
 _NOTHING: Set[int] = frozenset()
@@ -61,16 +61,11 @@ class Chooser:
 
     def _choose(self, tried: Set[int], busy: Set[int], rule: Rule | None) -> Floats | None:
         fitted, region = self._fitted, self._region(tried, busy, rule)
-        seed, startup, number = self._options.seed, self._options.startup, self._request.number
         log_chance = fitted.feasibility.log_chance(region.rng)
-        started = fitted.count + len(self._running) >= startup
-        if started and fitted.count_valued >= min(max(startup, 1), 3):
-            return fitted.surrogate.propose(region, self._running[-_MOST_RUNNING:], log_chance)
-        if number < startup:
-            row = [design_quantile(seed, name, number, startup) for name in region.space.names]
-            for point in region.admit(region.at_quantiles(np.array([row]))):
-                return np.asarray(point)
-        return farthest(region, region.guide, log_chance)
+        startup = Startup(self._options, fitted, region, len(self._running))
+        if not startup.is_over():
+            return startup.propose(self._request.number, log_chance)
+        return fitted.surrogate.propose(region, self._running[-_MOST_RUNNING:], log_chance)
 
     def _region(self, tried: Set[int], busy: Set[int], rule: Rule | None) -> Region:
         request, space = self._request, self._layout.space

@@ -22,6 +22,9 @@ class Surrogate(Protocol):
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
         """Take in observations that have values."""
 
+    def revise(self, history: Sequence[Observation]) -> None:
+        """Stopped trials may have new estimates."""
+
     def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
         """An admitted point, or None if there is none. `log_chance` is that of being feasible."""
 
@@ -34,9 +37,11 @@ class Fitted:
         self.feasibility: Feasibility = Feasibility(space, earlier.feasibility if earlier else None)
         self.tried: set[int] = set()
         self.latest = np.empty((0, len(space)))
+        self.latest_observations: Sequence[Observation] = ()
         self.count = self.count_valued = 0
 
     def catch_up(self, history: Sequence[Observation]) -> None:
+        self.surrogate.revise(history)
         new = history[self.count :]
         if not new:
             return
@@ -45,6 +50,7 @@ class Fitted:
         whole = [observation.params.keys() <= self.space.column.keys() for observation in new]
         self.tried.update(fingerprints(points[whole]))
         self.latest = np.vstack([self.latest, points[-_LATEST:]])[-_LATEST:]
+        self.latest_observations = history[-_LATEST:]
         valued = [i for i, observation in enumerate(new) if observation.values]
         if valued:
             self.surrogate.observe(points[valued], [new[i] for i in valued])

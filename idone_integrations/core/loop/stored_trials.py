@@ -46,10 +46,11 @@ def engine_from_plain(options: Options, layout: Layout, plain: Plain) -> Engine:
             Observation(params_from_plain(axes, params), *outcome),
             trial=trial,
             cost=cost,
+            row=row,
             curve=curve and Curve(*map(np.array, curve)),
         )
-        for (params, *outcome), (trial, cost, curve) in zip(
-            plain["history"], plain["details"], strict=True
+        for row, ((params, *outcome), (trial, cost, curve)) in enumerate(
+            zip(plain["history"], plain["details"], strict=True)
         )
     ]
     reports = {

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import erfcx
 
 from ..arrays import Floats, Ints
 from ..candidates.maximise import Score, maximise
@@ -15,9 +14,12 @@ from ..regression.window import Window
 from ..space.encoding import MARGIN, Space
 from ..trials.observation import Observation
 from ..trials.targets import best_first, compress, ranking, scalarise, value_matrix
+from .acquisition import Price, log_expected_improvement
+from .long_study import LongStudy
 
 _PESSIMISM = 0.5  # far from the data, expect this share of the way from the mean to the worst
 _BOUND_PENALTY = 0.5  # on log EI: the deviation peaks on the bounds, and optima seldom lie there
+_CAUTIOUS_FROM = 40  # trials: both set in gradually, for the first few must find the slopes
 _EARLY = 64  # trials: until then the model knows little, and candidates are cheap to score
 _FEW_AXES = 12  # up to here, mutations alone do nearly as well as climbing once it knows more
 
@@ -29,12 +31,20 @@ class PairwiseSurrogate:
         prior = KernelPrior.default(space, rate_spread=0.55)
         before = earlier._window if earlier else None
         self._window: Window = Window(prior, memory, ranking, _targets, before)
+        self._long_study = LongStudy(space)
         self._has_interior = ~space.unordered & (space.levels > 3)
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
-        self._window.add(points, kernel_units(self._space, points), observations)
+        units = kernel_units(self._space, points)
+        self._window.add(points, units, observations)
+        self._long_study.observe(points, units, observations)
+
+    def revise(self, history: Sequence[Observation]) -> None:
+        self._window.observations = [history[old.row] for old in self._window.observations]
 
     def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
+        if (point := self._long_study.propose(region, log_chance)) is not None:
+            return point
         space, window = self._space, self._window
         values = scalarise(value_matrix(window.observations), region.rng)
         violations = np.array([observation.violation for observation in window.observations])
@@ -42,21 +52,23 @@ class PairwiseSurrogate:
         region.guide = ranked = window.points[order]
 
         factor, targets = window.factor(region.rng), compress(values)
-        level = factor.level(targets)
-        fit = factor.fit(targets, level + _PESSIMISM * (targets.max() - level))
+        level, caution = factor.level(targets), self._caution()
+        price = Price(space, factor, window.observations, targets)
+        fit = factor.fit(targets, level + caution * _PESSIMISM * (targets.max() - level))
         feasible = ranked[violations[order] == 0]
         lead, incumbent = self._incumbent(region, fit, feasible, targets[order])
         bases = ranked[[lead, *(row for row in range(min(len(ranked), 5)) if row != lead)]]
         fit = fit.awaiting(kernel_units(space, running))
         on_bounds = self._count_bounds(kernel_units(space, bases[:1]))
-        penalty = _BOUND_PENALTY * min(_EARLY / window.count, 1)
+        penalty = caution * _BOUND_PENALTY * min(_EARLY / window.count, 1)
 
         def score(points: Floats) -> Floats:
             # Single precision halves the cost, and is far finer than the least noise.
             units = kernel_units(space, points)
             similarity = fit.similarity(units.astype(np.float32))
-            gain, deviation = incumbent - fit.mean(similarity), fit.deviation(similarity)
-            scores = log_expected_improvement(gain, deviation)
+            mean, deviation = fit.mean(similarity), fit.deviation(similarity)
+            scores = log_expected_improvement(incumbent - mean, deviation)
+            scores -= price.log(units, similarity[:, : len(targets)], mean, deviation)
             # The best point may rightly be on many bounds, so leaving them earns only a little.
             scores -= penalty * np.maximum(self._count_bounds(units) - on_bounds, -2)
             return scores if log_chance is None else scores + log_chance(points)
@@ -79,6 +91,11 @@ class PairwiseSurrogate:
         nearest = kernel_units(self._space, region.settle(feasible[:5]))
         return 0, float(fit.mean(fit.similarity(nearest)).min())
 
+    def _caution(self) -> float:
+        """From 0 to 1. Little is needed where a pruner cuts the bad guesses short."""
+        complete = np.mean([observation.complete for observation in self._window.observations])
+        return float(min(self._window.count / _CAUTIOUS_FROM, 1) * complete**2)
+
     def _count_bounds(self, units: Floats) -> Ints:
         on_bound = np.abs(np.abs(units - 0.5) - 0.5) <= 2 * MARGIN
         return np.asarray((on_bound & self._has_interior).sum(axis=-1))
@@ -88,15 +105,6 @@ class PairwiseSurrogate:
         distances = axis_distances(best_units[0], best_units, self._space.unordered)
         spread: Floats = np.sqrt(np.mean(distances**2, axis=0))
         return spread.clip(0.08, 0.4)
-
-
-def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
-    z = np.maximum(gain / deviation, -1e4)
-    below = -np.abs(z)
-    # h(z) = phi(z) + z Phi(z), written so that it does not underflow, and h(z) = z + h(-z).
-    log_h = np.log(1 / np.sqrt(2 * np.pi) + below * erfcx(-below / np.sqrt(2)) / 2) - below**2 / 2
-    log_h = np.where(z > 0, np.log(np.abs(z) + np.exp(log_h)), log_h)
-    return np.asarray(np.log(deviation) + log_h)
 
 
 def _targets(observations: Sequence[Observation]) -> Floats:

@@ -46,6 +46,9 @@ class PaperSurrogate:
         self._waiting += new
         self._fit_waiting()  # equation 4
 
+    def revise(self, history: Sequence[Observation]) -> None:
+        """The recursive fit cannot take a value back, so a trial keeps its first estimate."""
+
     def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
         weights = self.weights(region.rng)
         best = np.array([point for point, _ in self._best])

@@ -28,6 +28,10 @@ def kernel_units(space: Space, points: Floats) -> Floats:
     return np.where(np.isnan(units), _ABSENT, units)
 
 
+def is_absent(units: Floats) -> Bools:
+    return np.asarray(units == _ABSENT)
+
+
 def axis_distances(a: Floats, b: Floats, unordered: Bools) -> Floats:
     """Distances along single axes. Any two choices are 1 apart.
 
@@ -36,10 +40,11 @@ def axis_distances(a: Floats, b: Floats, unordered: Bools) -> Floats:
     """
     distances: Floats = np.abs(a - b)
     if a.min(initial=0) == _ABSENT or b.min(initial=0) == _ABSENT:
-        one_absent = (a == _ABSENT) != (b == _ABSENT)
-        from_middle = [np.sqrt((units - 0.5) ** 2 + 0.25) for units in (a, b)]
-        distances = np.where(one_absent, np.minimum(*from_middle), distances)
-    return np.where(unordered, np.sign(distances), distances) if unordered.any() else distances
+        a_off, b_off = (np.hypot(units - 0.5, 0.5) for units in (a, b))
+        np.minimum(a_off, b_off, out=distances, where=distances > -_ABSENT / 2)
+    if unordered.any():
+        np.sign(distances, out=distances, where=unordered)
+    return distances
 
 
 def matern52(rho: Floats) -> Floats:

@@ -45,11 +45,15 @@ class Curve:
     def end(self) -> float:
         return float(self.steps[-1])
 
-    def at(self, step: float) -> Floats | None:
-        """The latest values by that step, if the curve spans it."""
-        if not self.steps[0] <= step <= self.end:
-            return None
-        return np.asarray(self.values[np.searchsorted(self.steps, step, side="right") - 1])
+    def share_of(self, whole: "Curve") -> float:
+        """How far it got. Steps may start at 0 or anywhere, and be any distance apart."""
+        stride = whole.steps[1] - whole.steps[0] if len(whole.steps) > 1 else 1
+        done, length = (end - whole.steps[0] + stride for end in (self.end, whole.end))
+        return float(np.clip(done / length, 1e-6, 1))
+
+    def at(self, steps: Floats) -> Floats:
+        """The latest values by each of the steps; before the first report, the first."""
+        return self.values[np.maximum(np.searchsorted(self.steps, steps, side="right") - 1, 0)]
 
     def leads(self, other: "Curve") -> bool:
         """Whether a scheduler could have stopped `other`, where it ends, in favour of this one.

@@ -1,16 +1,18 @@
 """The record of every trial. It alone decides which were stopped early, and what they are worth."""
 
-import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from ..space.encoding import Params
 from .curves import Curve, Report
 from .observation import Ending, Observation, Outcome, TrialId
-from .stopped import estimate
+from .stopped import estimate_ends
 
-_PEERS, _LOOK_BACK = 32, 512  # complete curves that an estimate goes by, of so many trials
+_PEERS = 64  # complete curves that estimates go by, from all over the study
+_LOOK_BACK = 256  # stopped trials that are estimated anew when a curve is completed
 
 
 @dataclass
@@ -21,10 +23,16 @@ class Ledger:
     reports: dict[TrialId, dict[int, Report]] = field(default_factory=dict)  # of those two kinds
     # Interrupted trials that no ended trial has outrun: their own last values, by row of `history`.
     doubtful: dict[int, tuple[float, ...]] = field(default_factory=dict)
-    revision: int = 0  # counts the changes to rows that were there already
+    revision: int = (
+        0  # counts the changes to rows that were there already, apart from new estimates
+    )
 
     def __post_init__(self) -> None:
         self._rows = {observation.trial: row for row, observation in enumerate(self.history)}
+        with_curves = [observation for observation in self.history if observation.curve]
+        self._complete = [o.row for o in with_curves if o.complete]
+        self._stopped = [o.row for o in with_curves if o.estimated]
+        self._outdated = set(self._stopped)
 
     def start(self, trial: TrialId, params: Params) -> None:
         self.released.pop(trial, None)
@@ -47,7 +55,9 @@ class Ledger:
         limits = {k: math.inf if math.isnan(v) else v for k, v in outcome.constraints.items()}
         self._rows[trial] = row
         self.history.append(
-            Observation(outcome.params, values, limits, failed, False, trial, outcome.cost, curve)
+            Observation(
+                outcome.params, values, limits, failed, False, trial, outcome.cost, curve, row
+            )
         )
         if curve is not None:
             self._confirm([(doubted, [curve]) for doubted in self.doubtful])
@@ -57,6 +67,9 @@ class Ledger:
             self.doubtful[row], revision = values, self.revision
             self._confirm([(row, (o.curve for o in reversed(self.history) if o.curve))])
             self.revision = revision  # no model has seen this row yet
+        if curve is not None and self.history[row].complete:
+            self._complete.append(row)
+            self._outdated.update(self._stopped[-_LOOK_BACK:])
 
     def release(self, trial: TrialId) -> None:
         if trial in self.running:
@@ -75,7 +88,14 @@ class Ledger:
         return Ledger(list(self.history), running, released, reports, dict(self.doubtful))
 
     def settle(self) -> None:
-        """An unfinished trial shows as much as an ended one, but what it shows may still change."""
+        """Bring verdicts and estimates up to date with all the curves known by now."""
+        self._judge_by_unfinished_trials()
+        if self._outdated:
+            self._estimate([self.history[row] for row in sorted(self._outdated)])
+            self._outdated.clear()
+
+    def _judge_by_unfinished_trials(self) -> None:
+        """They show as much as ended ones, but what they show may still change."""
         reached = {trial: next(reversed(steps)) for trial, steps in self.reports.items() if steps}
         curves: dict[TrialId, Curve] = {}
         for row, values in self.doubtful.items():
@@ -89,7 +109,7 @@ class Ledger:
             if outrun and not observation.estimated:
                 self._revise(row, self._as_stopped(observation))
             elif observation.estimated and not outrun:
-                self._revise(row, replace(observation, values=values, estimated=False))
+                self._revise(row, replace(observation, values=values, estimated=False, share=1.0))
 
     def _confirm(self, cases: Iterable[tuple[int, Iterable[Curve]]]) -> None:
         """A trial was stopped early if one that was ahead of it went on for longer."""
@@ -101,13 +121,26 @@ class Ledger:
                 self._revise(row, self._as_stopped(observation))
 
     def _as_stopped(self, observation: Observation) -> Observation:
-        values, curve = observation.values, observation.curve
-        if curve is not None:
-            complete = (o for o in reversed(self.history[-_LOOK_BACK:]) if o.complete and o.curve)
-            peers = list(itertools.islice((o for o in complete if o is not observation), _PEERS))
-            guesses = (estimate(curve, objective, peers) for objective in range(len(values)))
-            values = tuple(v if math.isnan(g) else g for v, g in zip(values, guesses, strict=True))
-        return replace(observation, values=values, estimated=True)
+        if observation.curve is not None:
+            self._stopped.append(observation.row)
+            self._outdated.add(observation.row)
+        return replace(observation, estimated=True)
+
+    def _estimate(self, observations: list[Observation]) -> None:
+        stopped = [(o, o.curve) for o in observations if o.estimated and o.curve]
+        if not stopped:
+            return
+        spread = (self.history[row] for row in self._complete[:: 1 + len(self._complete) // _PEERS])
+        peers = [(o.curve, o.values) for o in spread if o.complete and o.curve]
+        finals = np.array([values for _, values in peers]).reshape(-1, len(stopped[0][0].values))
+        curves, peer_curves = [curve for _, curve in stopped], [curve for curve, _ in peers]
+        by_length = sorted(peer_curves, key=lambda curve: curve.end)
+        whole = by_length[len(peers) // 2] if peers else max(curves, key=lambda curve: curve.end)
+        for (old, curve), ends in zip(
+            stopped, estimate_ends(curves, peer_curves, finals), strict=True
+        ):
+            values = tuple(np.where(np.isnan(ends), old.values, ends).tolist())
+            self.history[old.row] = replace(old, values=values, share=curve.share_of(whole))
 
     def _revise(self, row: int, observation: Observation) -> None:
         self.history[row] = observation

@@ -39,6 +39,8 @@ class Observation:
     trial: TrialId | None = None
     cost: float | None = None
     curve: Curve | None = None
+    row: int = 0  # in the history, where a newer estimate may stand
+    share: float = 1.0  # of a whole trial, if it was stopped
 
     @property
     def violation(self) -> float:

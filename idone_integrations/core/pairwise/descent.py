@@ -1,0 +1,91 @@
+"""One run of the Gaussian down one basin, with a local model that picks among its draws."""
+
+from collections import deque
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..arrays import Floats, Ints
+from ..regression import linalg
+from ..regression.kernel import is_absent, matern52
+from ..trials.observation import Observation
+from .gaussian import Gaussian
+
+_MEMORY = 80
+_LENGTH, _NOISE = 4.0, 0.01  # of the local model: in radii of the Gaussian, and of its variance
+_PATIENCE = 12  # generations
+_SETTLED = 0.1  # of the way to the study's best value: a run that spreads less will not get there
+_FLAT, _TINY, _TINIEST = 1e-4, 1e-2, 1e-5
+
+Merit = tuple[float, float]  # lower is better
+
+
+def merit(observation: Observation) -> Merit:
+    return observation.violation, observation.values[0]
+
+
+class Descent:
+    """It moves the `columns`. The other parameters are as in its best point."""
+
+    def __init__(self, point: Floats, columns: Ints, gaussian: Gaussian) -> None:
+        self.point, self.columns, self.gaussian = point, columns, gaussian
+        self.best: Merit = (np.inf, np.inf)
+        self.count = 0
+        self._units: deque[Floats] = deque(maxlen=_MEMORY)
+        self._merits: deque[Merit] = deque(maxlen=_MEMORY)
+        self._medians: deque[Merit] = deque(maxlen=2 * _PATIENCE)
+        self._idle = 0
+
+    def add(self, point: Floats, units: Floats, result: Merit) -> bool:
+        """True if that completed a generation."""
+        self._units.append(units)
+        self._merits.append(result)
+        self.count += 1
+        if result < self.best:
+            self.point, self.best, self._idle = point, result, 0
+        if self.count % self.gaussian.generation:
+            return False
+        rows = sorted(range(-self.gaussian.generation, 0), key=self._merits.__getitem__)
+        self.gaussian.learn(self._own(np.array([self._units[row] for row in rows])))
+        median = self._merits[rows[len(rows) // 2]]
+        self._idle = 0 if self._medians and median < min(self._medians) else self._idle + 1
+        self._medians.append(median)
+        return True
+
+    def is_used_up(self, record: Merit, scale: float) -> bool:
+        """`record` is the study's best, and `scale` how far its early values lay from that."""
+        size = self.gaussian.deviations().max()
+        if self._idle >= _PATIENCE or size < _TINIEST:
+            return True
+        if len(self._medians) < 4 or self._medians[-4][0] > 0:
+            return False
+        spread = max(value for _, value in list(self._medians)[-4:]) - self.best[1]
+        hopeless = spread < _SETTLED * (self.best[1] - record[1])
+        return bool(hopeless or (spread <= _FLAT * scale and size < _TINY))
+
+    def predict(self, units: Floats) -> Floats:
+        """Normal scores, by a fit to the latest points in the Gaussian's own metric."""
+        count = len(self._merits)
+        if count < 4:
+            return np.zeros(len(units))
+        scores = np.empty(count)
+        scores[sorted(range(count), key=self._merits.__getitem__)] = ndtri(
+            (np.arange(count) + 0.5) / count
+        )
+        both = np.vstack([np.array(self._units), units])
+        white = self.gaussian.whiten(self._own(both))
+        white -= white.mean(axis=0)
+        squares = np.square(white).sum(axis=1)
+        gaps = squares[:, None] + squares[:count] - 2 * linalg.product(white, white[:count].T)
+        gaps = np.maximum(gaps, 0) / len(self.columns)
+        others = np.delete(both, self.columns, axis=1)
+        others = others[:, (others != others[0]).any(axis=0)]
+        gaps += (others[:, None] != others[:count]).sum(axis=2)
+        similarity = matern52(np.sqrt(5 * gaps) / _LENGTH)
+        root = linalg.cholesky(similarity[:count] + _NOISE * np.eye(count))[1]
+        return linalg.times(similarity[count:], linalg.times(root, linalg.times(root.T, scores)))
+
+    def _own(self, units: Floats) -> Floats:
+        """An absent parameter takes no step."""
+        own = units[:, self.columns]
+        return np.where(is_absent(own), self.gaussian.mean, own)
