@@ -6,15 +6,20 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Floats, Ints
+from ..candidates.maximise import Score
+from ..candidates.region import Region
 from ..regression import linalg
-from ..regression.kernel import is_absent, matern52
+from ..regression.kernel import is_absent, kernel_units, matern52
+from ..space.encoding import Space
 from ..trials.observation import Observation
 from .gaussian import Gaussian
 
-_MEMORY = 80
+_MEMORY, _DRAWS = 80, 8
+_RESTLESS = 0.2  # the share of trials that also change the parameters that the Gaussian does not
 _LENGTH, _NOISE = 4.0, 0.01  # of the local model: in radii of the Gaussian, and of its variance
-_PATIENCE = 12  # generations
+_PATIENCE, _GRID_PATIENCE = 12, 4  # generations
 _SETTLED = 0.1  # of the way to the study's best value: a run that spreads less will not get there
+_SLIGHT = 0.02
 _FLAT, _TINY, _TINIEST = 1e-4, 1e-2, 1e-5
 
 Merit = tuple[float, float]  # lower is better
@@ -24,11 +29,18 @@ def merit(observation: Observation) -> Merit:
     return observation.violation, observation.values[0]
 
 
+def is_progress(before: Merit, after: Merit, scale: float) -> bool:
+    """By more than noise on a plateau is likely to give."""
+    return after < (before[0], before[1] - _SLIGHT * scale)
+
+
 class Descent:
     """It moves the `columns`. The other parameters are as in its best point."""
 
-    def __init__(self, point: Floats, columns: Ints, gaussian: Gaussian) -> None:
+    def __init__(self, space: Space, point: Floats, columns: Ints, gaussian: Gaussian) -> None:
         self.point, self.columns, self.gaussian = point, columns, gaussian
+        self._space = space
+        self._on_steps = bool(space.step[columns].all())
         self.best: Merit = (np.inf, np.inf)
         self.count = 0
         self._units: deque[Floats] = deque(maxlen=_MEMORY)
@@ -36,26 +48,27 @@ class Descent:
         self._medians: deque[Merit] = deque(maxlen=2 * _PATIENCE)
         self._idle = 0
 
-    def add(self, point: Floats, units: Floats, result: Merit) -> bool:
-        """True if that completed a generation."""
+    def add(self, point: Floats, units: Floats, observation: Observation) -> None:
+        result = merit(observation)
         self._units.append(units)
         self._merits.append(result)
         self.count += 1
         if result < self.best:
             self.point, self.best, self._idle = point, result, 0
         if self.count % self.gaussian.generation:
-            return False
+            return
         rows = sorted(range(-self.gaussian.generation, 0), key=self._merits.__getitem__)
         self.gaussian.learn(self._own(np.array([self._units[row] for row in rows])))
         median = self._merits[rows[len(rows) // 2]]
         self._idle = 0 if self._medians and median < min(self._medians) else self._idle + 1
         self._medians.append(median)
-        return True
 
     def is_used_up(self, record: Merit, scale: float) -> bool:
         """`record` is the study's best, and `scale` how far its early values lay from that."""
+        if self.count % self.gaussian.generation:
+            return False
         size = self.gaussian.deviations().max()
-        if self._idle >= _PATIENCE or size < _TINIEST:
+        if self._idle >= (_GRID_PATIENCE if self._on_steps else _PATIENCE) or size < _TINIEST:
             return True
         if len(self._medians) < 4 or self._medians[-4][0] > 0:
             return False
@@ -63,7 +76,25 @@ class Descent:
         hopeless = spread < _SETTLED * (self.best[1] - record[1])
         return bool(hopeless or (spread <= _FLAT * scale and size < _TINY))
 
-    def predict(self, units: Floats) -> Floats:
+    def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
+        """The best of a few untried draws. Being draws, they keep clear of running trials."""
+        space, rng = self._space, region.rng
+        points = np.repeat(self.point[None], 4 * _DRAWS, axis=0)
+        if rng.random() < _RESTLESS and len(self.columns) < np.isfinite(self.point).sum():
+            points = region.moves.mutations(points[:1], len(points), np.full(len(space), 0.1))
+        points = space.stretched(points)
+        points[:, self.columns] = space.from_units(
+            self.gaussian.draw(len(points), rng), self.columns
+        )
+        candidates = region.admit(space.unstretched(points), _DRAWS)
+        if not len(candidates):
+            return None
+        scores = -self._predict(kernel_units(space, candidates))
+        if log_chance is not None:
+            scores += log_chance(candidates)
+        return np.asarray(candidates[scores.argmax()])
+
+    def _predict(self, units: Floats) -> Floats:
         """Normal scores, by a fit to the latest points in the Gaussian's own metric."""
         count = len(self._merits)
         if count < 4:

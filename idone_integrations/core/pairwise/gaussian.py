@@ -10,7 +10,6 @@ from ..arrays import Floats
 from ..regression import linalg
 
 _HASTE = 2.0  # times the usual learning rates, which are set for ten times our budgets
-_ACTIVE = 1.0
 
 
 class Gaussian:
@@ -55,7 +54,7 @@ class Gaussian:
         self._size_path = _follow(self._size_path, white_step, size_fade, mass)
         by_path = min(_HASTE * 2 / ((d + 1.3) ** 2 + mass), 0.3)
         by_good = min(_HASTE * 2 * (mass - 1.75 + 1 / mass) / ((d + 2) ** 2 + mass), 0.3)
-        by_bad = _ACTIVE * min(by_path + by_good, (1 - by_path - by_good) / d)  # stays definite
+        by_bad = min(by_path + by_good, (1 - by_path - by_good) / d)  # stays definite
         shunned = (ranked - self.mean + self.size * step) / self.size * (d**0.5 / lengths)[:, None]
         self._reshape(
             (1 - by_path - by_good + by_bad) * self._shape
