@@ -113,6 +113,7 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
         for seed in range(args.first_seed, args.first_seed + (args.seeds or suite.seeds))
         for p in problems
         for sampler in samplers
+        if not CONTESTANTS[sampler].needs_cost or (isinstance(p, Training) and p.timed)
     ]
 
 

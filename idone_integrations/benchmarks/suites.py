@@ -26,7 +26,7 @@ SUITES = {
     "parallel": Suite(
         ("hpolib-naval_propulsion", "hpolib-protein_structure"), ("idone", "tpe"), 30, in_flight=8
     ),
-    "training": Suite(tuple(training.NAMES), ("idone", "tpe"), seeds=48),
+    "training": Suite(tuple(training.NAMES), ("idone", "idone-cost", "tpe"), seeds=48),
     "long": Suite(tuple(LONG_NAMES), ("idone", "tpe", "cma-es"), seeds=16),
     "paper": Suite(("route", "binary100"), _PAPER, seeds=5),
     "scaling": Suite(tuple(f"binary{d}" for d in (5, 10, 20, 50, 100, 150)), _PAPER, seeds=2),

@@ -64,7 +64,7 @@ def scores(grouped: Grouped, samplers: Sequence[str]) -> str:
         problem: {sampler: Summary.of(results) for sampler, results in row.items()}
         for problem, row in grouped.items()
     }
-    judged = peers[:1]
+    judged = [peer for peer in peers if not peer.startswith(f"{ours}-")][:1] or peers[:1]
     rows = []
     for problem, row in summaries.items():
         cells = [_cell(row[sampler]) if sampler in row else "" for sampler in samplers]

@@ -115,5 +115,6 @@ CONTESTANTS = {
     "random": Contestant.of(RandomSampler),
     "hyperopt": Contestant(_hyperopt, requires="hyperopt", parallel=False),
     "annealing": Contestant(_annealing, parallel=False),
+    "idone-cost": Contestant.of(partial(IDONESampler, cost=simulated_seconds), needs_cost=True),
     "cma-es": Contestant.of(partial(CmaEsSampler, with_margin=True), requires="cmaes"),
 }

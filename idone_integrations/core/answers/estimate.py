@@ -64,10 +64,10 @@ class Estimate:
         self._space = space = results.layout.space
         # The best feasible trials, and others from all over the study.
         order = np.lexsort((results.values, ~results.feasible))
-        self.rows = order[_head_and_spread(len(order), _MOST_POINTS)]
+        self.rows = order[head_and_spread(len(order), _MOST_POINTS)]
         self.points = space.encode([results.observations[row].params for row in self.rows])
-        self._values, self._feasible = results.values[self.rows], results.feasible[self.rows]
-        values = clip_infinities(self._values)
+        self.values, self._feasible = results.values[self.rows], results.feasible[self.rows]
+        values = clip_infinities(self.values)
         # Linear where the good trials are and logarithmic beyond, so one blow-up swamps nothing.
         lowest, middle, upper = np.quantile(values, [0, 0.5, 0.75])
         best_feasible = values[0]
@@ -78,7 +78,7 @@ class Estimate:
         self._most = max(self.targets.max(), 1)
 
         units = kernel_units(space, self.points)
-        learn = _head_and_spread(len(units), _LEARN_FROM if len(space) <= 200 else 64)
+        learn = head_and_spread(len(units), _LEARN_FROM if len(space) <= 200 else 64)
         prior = KernelPrior.default(space, least_noise=1e-7)
         logs, evidence = _best_kernel(prior, units[learn], self.targets[learn])
         kernel, noisy = prior.kernel(logs), self._repeats_differ(values)
@@ -93,18 +93,14 @@ class Estimate:
 
     def best_first(self) -> Ints:
         """Indices into `points`, the feasible ones first."""
-        if not self.noisy or not np.isfinite(self._values[0]):
+        if not self.noisy or not np.isfinite(self.values[0]):
             return np.arange(len(self.points))
         # Of two that look alike, take the one that is better known.
         cautious = self.interval(self.points, deviations=0.5)[2]
-        return np.lexsort((cautious, ~np.isfinite(self._values), ~self._feasible))
-
-    def mean(self, points: Floats) -> Floats:
-        """In the objective's units, lower still being better."""
-        return self._to_values(self._fit.mean(self._similarity(points)))
+        return np.lexsort((cautious, ~np.isfinite(self.values), ~self._feasible))
 
     def interval(self, points: Floats, deviations: float) -> Floats:
-        """(3, c): below, at and above the mean of the noise-free value."""
+        """(3, c): below, at and above the mean of the noise-free value. Lower is still better."""
         similarity = self._similarity(points)
         margins = np.outer([-deviations, 0, deviations], self._fit.deviation(similarity))
         return self._to_values(self._fit.mean(similarity) + margins)
@@ -124,7 +120,7 @@ class Estimate:
         return len(set(zip(keys, values.tolist(), strict=True))) > len(set(keys))
 
 
-def _head_and_spread(count: int, most: int) -> Ints:
+def head_and_spread(count: int, most: int) -> Ints:
     if count <= most:
         return np.arange(count)
     half = most // 2

@@ -5,8 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
+from ..regression.kernel import axis_distances, kernel_units
+from .band import Band
 from .estimate import Estimate, Results
+from .interactions import Pair, find_interactions
+
+_NEARBY = 0.12  # in units
 
 
 class Slices:
@@ -14,6 +19,8 @@ class Slices:
         self.space, self.sign, self.label = results.layout.space, results.sign, results.label
         self._results, self._estimate = results, Estimate(results)
         self._best = self._estimate.points[self._estimate.best_first()]
+        self._band = Band(self.space, self._estimate.points, self._estimate.values)
+        self._points = self.space.encode([trial.params for trial in results.observations])
 
     def columns(self, names: Sequence[str]) -> list[int]:
         known = [self.space.names[column] for column in self._varying()]
@@ -25,50 +32,75 @@ class Slices:
         """The parameters that can vary, the one with the greatest effect first."""
         if not (columns := self._varying()):
             raise ValueError("No parameter has more than one value, so there is nothing to draw.")
-        return sorted(columns, key=lambda c: -np.ptp(self._estimate.mean(self._line(c, 12))))
+        return sorted(columns, key=lambda c: -np.ptp(self._band.middle(self._line(c, 12))))
 
     def coexist(self, *columns: int) -> bool:
         return bool((~np.isnan(self._best[:, columns])).all(axis=1).any())
 
     def centre(self, *columns: int) -> Floats:
         """The best point that has these parameters."""
-        return np.asarray(self._best[np.isnan(self._best[:, columns]).any(axis=1).argmin()])
+        return np.asarray(self._best[np.isnan(self._best[:, list(columns)]).any(axis=1).argmin()])
 
-    def effect(self, column: int) -> tuple[Floats, Floats]:
-        """Positions, and at each the mean with two deviations to either side."""
-        points = self._line(column, 60)
-        return points[:, column], self.sign * self._estimate.interval(points, 2)
+    def effect(self, column: int) -> tuple[Floats, Floats, Bools]:
+        """Positions; the band's good edge, middle and bad edge; and where no trial is nearby."""
+        points = self._line(column, 61)
+        band = self.sign * self._band.along(column, points)
+        return points[:, column], band, self._untried(points, [column])
 
-    def surface(self, x: int, y: int, most: int = 50) -> tuple[Floats, Floats, Floats]:
-        xs, ys = self.space.ladder(x, most), self.space.ladder(y, most)
-        points = np.tile(self.centre(x, y), (len(xs) * len(ys), 1))
+    def surface(self, x: int, y: int) -> tuple[Floats, Floats, Floats, Bools]:
+        centre = self.centre(x, y)
+        xs, ys = self._ladder(centre, x, 50), self._ladder(centre, y, 50)
+        points = np.tile(centre, (len(xs) * len(ys), 1))
         points[:, [x, y]] = list(itertools.product(xs, ys))
-        return xs, ys, self.sign * self._means(points, [x, y]).reshape(len(xs), len(ys))
+        values = self.sign * self._band.middle(self._in_their_branches(points, [x, y]))
+        return (
+            xs,
+            ys,
+            values.reshape(len(xs), -1),
+            self._untried(points, [x, y]).reshape(len(xs), -1),
+        )
 
-    def interaction(self, x: int, y: int) -> float:
-        values = self.surface(x, y, most=7)[2]
-        values -= values.mean(axis=0)
-        values -= values.mean(axis=1, keepdims=True)
-        return float(np.sqrt(np.square(values).mean()))
+    def interactions(self, most: int) -> dict[Pair, float]:
+        # Parameters with little effect of their own can still interact, so look at many.
+        columns = sorted(self.ranked()[:40])
+        if not any(self.coexist(*pair) for pair in itertools.combinations(columns, 2)):
+            raise ValueError("Interactions need two parameters that vary in the same trials.")
+        estimate = self._estimate
+        return find_interactions(self.space, estimate.points, estimate.values, columns, most)
 
-    def trials(self) -> tuple[Floats, Floats]:
-        """Points and values, the best last so that they are drawn on top."""
-        results = self._results
-        order = np.argsort(-results.values)
-        points = self.space.encode([results.observations[row].params for row in order])
-        return points, self.sign * results.values[order]
+    def trials(self, *columns: int) -> tuple[Floats, Floats]:
+        """Those that have these parameters, the best last so that they are drawn on top."""
+        order = np.argsort(-self._results.values)
+        order = order[~np.isnan(self._points[order][:, columns]).any(axis=1)]
+        return self._points[order], self.sign * self._results.values[order]
+
+    def _untried(self, points: Floats, columns: list[int]) -> Bools:
+        units, tried = (
+            kernel_units(self.space, p)[:, columns] for p in (points, self.trials(*columns)[0])
+        )
+        unordered = self.space.unordered[columns]
+        gaps = (np.linalg.norm(axis_distances(u, tried, unordered), axis=1).min() for u in units)
+        return np.array([gap > _NEARBY * np.sqrt(len(columns)) for gap in gaps])
 
     def _varying(self) -> list[int]:
         return [c for c in range(len(self.space)) if self.space.levels[c] > 1 and self.coexist(c)]
 
+    def _ladder(self, centre: Floats, column: int, most: int) -> Floats:
+        """Over the range that the parameter has in the centre's branch."""
+        ladder = self.space.ladder(column, most)
+        points = np.repeat(self.space.stretched(centre[None]), len(ladder), axis=0)
+        points[:, column] = ladder
+        own = np.unique(self.space.unstretched(points)[:, column])
+        return own if len(own) > 1 else ladder
+
     def _line(self, column: int, most: int) -> Floats:
-        positions = self.space.ladder(column, most)
-        points = np.tile(self.centre(column), (len(positions), 1))
+        centre = self.centre(column)
+        positions = self._ladder(centre, column, most)
+        points = np.tile(self.space.stretched(centre[None]), (len(positions), 1))
+        points[:, column] = positions
+        points = self.space.unstretched(points)  # a new branch brings its own ranges
         points[:, column] = positions
         return self._in_their_branches(points, [column])
-
-    def _means(self, points: Floats, moved: list[int]) -> Floats:
-        return self._estimate.mean(self._in_their_branches(points, moved))
 
     def _in_their_branches(self, points: Floats, moved: list[int]) -> Floats:
         """Another choice may bring other parameters: they take their best trial's values."""

@@ -19,8 +19,8 @@ _RESTLESS = 0.2  # the share of trials that also change the parameters that the 
 _LENGTH, _NOISE = 4.0, 0.01  # of the local model: in radii of the Gaussian, and of its variance
 _PATIENCE, _GRID_PATIENCE = 12, 4  # generations
 _SETTLED = 0.1  # of the way to the study's best value: a run that spreads less will not get there
-_SLIGHT = 0.02
-_FLAT, _TINY, _TINIEST = 1e-4, 1e-2, 1e-5
+_SLIGHT, _FLAT = 0.02, 1e-4  # of the values' scale
+_TINY, _TINIEST = 1e-2, 1e-5  # deviations, in units
 
 Merit = tuple[float, float]  # lower is better
 
@@ -76,7 +76,7 @@ class Descent:
         hopeless = spread < _SETTLED * (self.best[1] - record[1])
         return bool(hopeless or (spread <= _FLAT * scale and size < _TINY))
 
-    def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
+    def propose(self, region: Region, log_chance: Score | None) -> Floats | None:
         """The best of a few untried draws. Being draws, they keep clear of running trials."""
         space, rng = self._space, region.rng
         points = np.repeat(self.point[None], 4 * _DRAWS, axis=0)

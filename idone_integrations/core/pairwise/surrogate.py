@@ -20,7 +20,7 @@ class PairwiseSurrogate:
         self._model: PairwiseModel = PairwiseModel(
             space, memory, earlier._model if earlier else None
         )
-        self._turns = Turns(space, memory)
+        self._turns = Turns(space)
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
         self._model.observe(points, observations)
@@ -31,7 +31,7 @@ class PairwiseSurrogate:
 
     def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
         excursion = self._turns.excursion
-        point = None if excursion is None else excursion.propose(region, running, log_chance)
+        point = None if excursion is None else excursion.propose(region, log_chance)
         if point is not None:
             return point
         additive = self._turns.excursions > 0 and region.rng.random() < _ADDITIVE_SHARE

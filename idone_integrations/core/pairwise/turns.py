@@ -14,27 +14,28 @@ from ..regression.kernel import is_absent, kernel_units
 from ..space.encoding import Space
 from ..trials.observation import Observation
 from .descent import Descent, Merit, is_progress, merit
-from .fresh_start import FreshStart
 from .gaussian import Gaussian
 
 _FIRST_TURN, _TURN, _GRID_TURN = 100, 20, 40  # the model's, in trials
 _FEWEST_LEVELS, _GRID_LEVELS, _MOST_AXES = 5, 32, 100
 _NEAR, _WIDE, _MIDDLE = 0.1, 0.17, 0.4  # sizes at the best point and elsewhere; where that may be
+_KICK = 0.25  # on a grid, other optima lie a few levels off: so look widely around the best
 _LEAST_LEVELS = 0.3  # the least deviation on an axis with steps
-_STRAGGLERS, _CLOSE = 32, 0.05
+_STRAGGLERS, _CLOSE = 32, 0.05  # for so many trials, skip those within so many units of old basins
 
 
 class Turns:
-    def __init__(self, space: Space, memory: int) -> None:
-        self._space, self._memory = space, memory
+    def __init__(self, space: Space) -> None:
+        self._space = space
         self._numeric = ~space.unordered & (space.levels >= _FEWEST_LEVELS)
         self._on_grid = bool((space.levels[self._numeric] <= _GRID_LEVELS).all())
         self._turn = _GRID_TURN if self._on_grid else _TURN
-        self.excursion: Descent | FreshStart | None = None
+        self.excursion: Descent | None = None
         self.excursions, self._turn_left = 0, _FIRST_TURN
         self._record: Merit = (np.inf, np.inf)
         self._best = self._best_units = np.full(len(space), np.nan)
         self._best_is_fresh = True  # the model has had no turn at it
+        self._has_gained = False  # in its present turn
         self._explored: Floats | None = None  # the parameters that the last descent left alone
         self._left_behind: list[Floats] = []
         self._early_values: list[float] = []
@@ -60,6 +61,7 @@ class Turns:
 
     def _count_down(self, *, gains: bool) -> None:
         self._turn_left -= 1
+        self._has_gained |= gains
         if gains and (self.excursions or self._on_grid):
             self._turn_left = max(self._turn_left, self._turn)
         if self._turn_left <= 0:
@@ -72,26 +74,26 @@ class Turns:
             return
         rest = np.delete(self._best_units, columns)
         least = _LEAST_LEVELS / (self._space.levels[columns] - 1)
-        if self._explored is None or not np.array_equal(rest, self._explored):
+        mean, size = self._best_units[columns].clip(0, 1), _NEAR
+        if self._explored is None or (
+            self._has_gained and not np.array_equal(rest, self._explored)
+        ):
             self._explored, self._left_behind = rest, []
-            gaussian = Gaussian(self._best_units[columns].clip(0, 1), _NEAR, least)
-            self.excursion = Descent(self._space, self._best, columns, gaussian)
         elif self._on_grid:
-            self.excursion = FreshStart(self._space, self._memory)
+            size, self._left_behind = _KICK, []
         else:
             place = np.random.default_rng(self.excursions).random(len(columns))
-            gaussian = Gaussian(0.5 + _MIDDLE * (place - 0.5), _WIDE, least)
-            self.excursion = Descent(self._space, self._best, columns, gaussian)
+            mean, size = 0.5 + _MIDDLE * (place - 0.5), _WIDE
+        self.excursion = Descent(self._space, self._best, columns, Gaussian(mean, size, least))
         if self._left_behind:
             self._left_behind.append(self._best_units)
-        self.excursions, self._best_is_fresh = self.excursions + 1, False
+        self.excursions, self._best_is_fresh, self._has_gained = self.excursions + 1, False, False
 
-    def _return_from(self, excursion: Descent | FreshStart) -> None:
+    def _return_from(self, excursion: Descent) -> None:
         """The more of the space a descent leaves alone, the longer the model's turn."""
         moved, present = max(len(self._columns()), 1), int((~is_absent(self._best_units)).sum())
         self._turn_left = self._turn * (self._best_is_fresh or self.excursions == 1)
-        if isinstance(excursion, Descent):
-            self._turn_left += excursion.count * (present - moved) // moved
+        self._turn_left += excursion.count * (present - moved) // moved
         self._left_behind = list(kernel_units(self._space, excursion.point[None]))
         self.excursion = None
         if self._turn_left <= 0:
@@ -105,7 +107,7 @@ class Turns:
     def _columns(self) -> Ints:
         return np.flatnonzero(self._numeric & ~is_absent(self._best_units))
 
-    def _is_straggler(self, excursion: Descent | FreshStart, units: Floats) -> bool:
+    def _is_straggler(self, excursion: Descent, units: Floats) -> bool:
         """A trial that was begun in a basin that has been left would draw the excursion back."""
         if excursion.count >= _STRAGGLERS:
             return False
