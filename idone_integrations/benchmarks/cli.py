@@ -13,17 +13,20 @@ from .reporting import report
 from .running.results import Run, read_results
 from .running.runner import Job, run_all
 from .running.samplers import CONTESTANTS
+from .special.coverage import measure_coverage
+from .special.speed import measure_speed
+from .special.warm_start import measure_warm_start
 from .suites import SUITES
+
+_SPECIAL = ("speed", "coverage", "warm-start")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     args = parser.parse_args(arguments)
     try:
-        if args.suite == "speed":
-            from .speed import measure_speed
-
-            print(measure_speed())
+        if args.suite in _SPECIAL:
+            print(_measure(args))
         else:
             _compare(args)
     except (ValueError, OSError) as error:
@@ -39,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Compare IDONE with its peers. Options override the suite's own settings.",
     )
     add = parser.add_argument
-    add("--suite", choices=[*SUITES, "speed"], default="quick", help="default: %(default)s")
+    add("--suite", choices=[*SUITES, *_SPECIAL], default="quick", help="default: %(default)s")
     add("--problems", nargs="+", metavar="NAME", help=f"binaryN, or any of {', '.join(ALL_NAMES)}")
     add("--samplers", nargs="+", choices=CONTESTANTS, help="the first is compared with the rest")
     add("--seeds", type=_positive, metavar="N", help="how many seeds to run")
@@ -50,6 +53,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--workers", type=_positive, metavar="N", default=workers, help="default: %(default)s")
     add("--tsplib", type=Path, metavar="FILE", help="the route's cities; default: generated ones")
     add("--yahpo", type=Path, metavar="FOLDER", help="YAHPO Gym's data, for the training jobs")
+    scripts = "for coverage: scripts that define accuracy(trial)"
+    add("--scripts", type=Path, nargs="+", default=[], metavar="FILE", help=scripts)
     output = Path("benchmark-results/results.jsonl")
     add("--output", type=Path, metavar="FILE", default=output, help="default: %(default)s")
     add("--report-only", action="store_true", help="run nothing; report what --output holds")
@@ -66,6 +71,17 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number of at least 1, got {text!r}")
     return int(text)
+
+
+def _measure(args: argparse.Namespace) -> str:
+    seeds = range(args.first_seed, args.first_seed + (args.seeds or SUITES["training"].seeds))
+    if args.yahpo and not _installed("the training jobs", "onnxruntime"):
+        args.yahpo = None
+    if args.suite == "speed":
+        return measure_speed(args.yahpo)
+    if args.suite == "coverage":
+        return measure_coverage(args.yahpo, args.scripts, seeds)
+    return measure_warm_start(args.yahpo, seeds)
 
 
 def _compare(args: argparse.Namespace) -> None:

@@ -78,3 +78,16 @@ def test_a_save_that_fails_leaves_the_old_checkpoint(tmp_path, monkeypatch):
         search.save(path)
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("cost", ["duration", lambda result: result["time_total_s"]])
+def test_costs_steer_the_search_and_survive(cost, tmp_path):
+    def train(config):
+        return {"loss": (config["x"] - 0.3) ** 2, "time_total_s": 1000 ** config["size"]}
+
+    search = search_for({"size": tune.uniform(0, 1), "x": tune.uniform(0, 1)}, cost=cost)
+    suggest_and_tell(search, train, 6)
+    search.save(tmp_path / "checkpoint")
+    restored = IDONESearch()
+    restored.restore(tmp_path / "checkpoint")
+    assert sum(config["size"] < 0.3 for config in suggest_and_tell(restored, train, 20)) >= 15

@@ -17,6 +17,7 @@ from ...core.models import Advanced, Basic
 from ...core.paper.exploration import explore
 from ...core.space.axes import Axis, Choice, Int
 from ...optuna_sampler.sampler import IDONESampler
+from ..problems.training import simulated_seconds
 from ..problems.yahpo import suggest
 
 

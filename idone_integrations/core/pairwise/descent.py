@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from ..arrays import Floats, Ints
 from ..candidates.maximise import Score
+from ..candidates.moves import Moves
 from ..candidates.region import Region
 from ..regression import linalg
 from ..regression.kernel import is_absent, kernel_units, matern52
@@ -15,7 +16,8 @@ from ..trials.observation import Observation
 from .gaussian import Gaussian
 
 _MEMORY, _DRAWS = 80, 8
-_RESTLESS = 0.2  # the share of trials that also change the parameters that the Gaussian does not
+_MOST_SKIPPED = 40  # trials in a row: something keeps them from the descent's choices
+_RESTLESS = 0.2  # the share of trials that also change a parameter that the Gaussian does not
 _LENGTH, _NOISE = 4.0, 0.01  # of the local model: in radii of the Gaussian, and of its variance
 _PATIENCE, _GRID_PATIENCE = 12, 4  # generations
 _SETTLED = 0.1  # of the way to the study's best value: a run that spreads less will not get there
@@ -46,11 +48,17 @@ class Descent:
         self._units: deque[Floats] = deque(maxlen=_MEMORY)
         self._merits: deque[Merit] = deque(maxlen=_MEMORY)
         self._medians: deque[Merit] = deque(maxlen=2 * _PATIENCE)
-        self._idle = 0
+        self._idle = self._skipped = 0
+        self._rest = np.delete(np.arange(len(space)), columns)
 
     def add(self, point: Floats, units: Floats, observation: Observation) -> None:
         result = merit(observation)
-        self._units.append(units)
+        probe = not np.array_equal(point[self._rest], self.point[self._rest], equal_nan=True)
+        if probe and (result >= self.best or self.count < self.gaussian.generation):
+            self._skipped += 1  # it tried another choice, and says nothing of the Gaussian's step
+            return
+        self._skipped = 0
+        self._units.append(units[self.columns])
         self._merits.append(result)
         self.count += 1
         if result < self.best:
@@ -65,6 +73,8 @@ class Descent:
 
     def is_used_up(self, record: Merit, scale: float) -> bool:
         """`record` is the study's best, and `scale` how far its early values lay from that."""
+        if self._skipped > _MOST_SKIPPED:
+            return True
         if self.count % self.gaussian.generation:
             return False
         size = self.gaussian.deviations().max()
@@ -79,17 +89,18 @@ class Descent:
     def propose(self, region: Region, log_chance: Score | None) -> Floats | None:
         """The best of a few untried draws. Being draws, they keep clear of running trials."""
         space, rng = self._space, region.rng
-        points = np.repeat(self.point[None], 4 * _DRAWS, axis=0)
-        if rng.random() < _RESTLESS and len(self.columns) < np.isfinite(self.point).sum():
-            points = region.moves.mutations(points[:1], len(points), np.full(len(space), 0.1))
-        points = space.stretched(points)
+        base, others = self.point[None], np.intersect1d(self._rest, region.free)
+        if rng.random() < _RESTLESS:
+            probes = Moves(space, others, rng).neighbours(self.point, 1, np.full(len(space), 0.1))
+            base = probes if len(probes) else base
+        points = np.repeat(space.stretched(base), 4 * _DRAWS, axis=0)
         points[:, self.columns] = space.from_units(
             self.gaussian.draw(len(points), rng), self.columns
         )
         candidates = region.admit(space.unstretched(points), _DRAWS)
         if not len(candidates):
             return None
-        scores = -self._predict(kernel_units(space, candidates))
+        scores = -self._predict(kernel_units(space, candidates)[:, self.columns])
         if log_chance is not None:
             scores += log_chance(candidates)
         return np.asarray(candidates[scores.argmax()])
@@ -109,14 +120,10 @@ class Descent:
         squares = np.square(white).sum(axis=1)
         gaps = squares[:, None] + squares[:count] - 2 * linalg.product(white, white[:count].T)
         gaps = np.maximum(gaps, 0) / len(self.columns)
-        others = np.delete(both, self.columns, axis=1)
-        others = others[:, (others != others[0]).any(axis=0)]
-        gaps += (others[:, None] != others[:count]).sum(axis=2)
         similarity = matern52(np.sqrt(5 * gaps) / _LENGTH)
         root = linalg.cholesky(similarity[:count] + _NOISE * np.eye(count))[1]
         return linalg.times(similarity[count:], linalg.times(root, linalg.times(root.T, scores)))
 
     def _own(self, units: Floats) -> Floats:
         """An absent parameter takes no step."""
-        own = units[:, self.columns]
-        return np.where(is_absent(own), self.gaussian.mean, own)
+        return np.where(is_absent(units), self.gaussian.mean, units)

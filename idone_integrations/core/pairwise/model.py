@@ -20,7 +20,8 @@ from .acquisition import Price, log_expected_improvement
 _PESSIMISM = 0.5  # far from the data, expect this share of the way from the mean to the worst
 _BOUND_PENALTY = 0.5  # on log EI: the deviation peaks on the bounds, and optima seldom lie there
 _CAUTIOUS_FROM = 40  # trials: both set in gradually, for the first few must find the slopes
-_FEW_LEVELS = 32
+_FEW_LEVELS = 32  # up to here, the additive model gives each level a value of its own
+_SPARSE = 3  # times more axes than a point has: climbing would pay for all, and gain on few
 _EARLY = 64  # trials: until then the model knows little, and candidates are cheap to score
 _FEW_AXES = 12  # up to here, mutations alone do nearly as well as climbing once it knows more
 
@@ -78,7 +79,8 @@ class PairwiseModel:
             return scores if log_chance is None else scores + log_chance(points)
 
         in_play = int(np.isfinite(bases[0, region.free]).sum())
-        climb = window.count <= _EARLY or in_play > _FEW_AXES
+        sparse = len(region.free) > _SPARSE * in_play
+        climb = (window.count <= _EARLY or in_play > _FEW_AXES) and not sparse
         return maximise(score, region, bases, self._radius(window.units[order[:8]]), climb=climb)
 
     def _incumbent(

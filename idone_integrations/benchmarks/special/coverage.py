@@ -10,13 +10,13 @@ import optuna
 from optuna.trial import FixedTrial
 from tqdm import tqdm
 
-from ..core.answers.slices import Slices
-from ..core.space.axes import Float
-from ..optuna_sampler.sampler import IDONESampler
-from .problems.training import Job
-from .problems.yahpo import FAMILIES, digest
-from .reporting.report import table
-from .running.samplers import quiet
+from ...core.answers.slices import Slices
+from ...core.space.axes import Float
+from ...optuna_sampler.sampler import IDONESampler
+from ..problems.training import Job
+from ..problems.yahpo import FAMILIES, digest
+from ..reporting.report import table
+from ..running.samplers import quiet
 
 Objective = Callable[..., float]  # of a trial; it is maximised
 _TRIALS, _RANDOM_TRIALS = 40, 100

@@ -2,28 +2,40 @@
 
 import time
 import tracemalloc
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 import optuna
 from tqdm import tqdm
 
-from ..core.space.axes import Int
-from ..optuna_sampler.sampler import IDONESampler
-from ..standalone.optimizer import Optimizer
-from .problems.catalogue import binary
-from .reporting.report import table
-from .running.samplers import suggest_all
+from ...core.space.axes import Int
+from ...optuna_sampler.sampler import IDONESampler
+from ...standalone.optimizer import Optimizer
+from ..problems.catalogue import binary
+from ..problems.shapes import SHAPES
+from ..problems.training import Job
+from ..problems.yahpo import WHERE_TO_GET_IT, digest
+from ..reporting.report import table
+from ..running.samplers import quiet, suggest_all
 
-_TEN, _HUNDRED = [Int(0, 20)] * 10, [Int(0, 1)] * 100
+Objective = Callable[[optuna.Trial], float]
 _STRETCH = 64  # trials around the mark; it spans the default model's rarest periodic work
 _TURN = 8
 
 
+def _bowl(size: int, top: int) -> Objective:
+    axes, centre = [Int(0, top)] * size, np.random.default_rng(0).random(size) * top
+    return lambda trial: float(np.square(suggest_all(trial, axes) - centre).sum())
+
+
+_TEN, _HUNDRED = _bowl(10, 20), _bowl(100, 1)
+
+
 class _Timed:
-    def __init__(self, sampler: optuna.samplers.BaseSampler, axes: Sequence[Int]) -> None:
-        self.study, self._axes, self._count = optuna.create_study(sampler=sampler), axes, 0
-        self._centre = np.random.default_rng(0).random(len(axes)) * axes[0].high
+    def __init__(self, sampler: optuna.samplers.BaseSampler, objective: Objective) -> None:
+        self.study, self._objective = optuna.create_study(sampler=sampler), objective
+        self._count = 0
 
     def run(self, trials: int) -> float:
         """Milliseconds a trial."""
@@ -36,9 +48,6 @@ class _Timed:
         if trial > self._count:
             self.run(trial - self._count)
 
-    def _objective(self, trial: optuna.Trial) -> float:
-        return float(np.square(suggest_all(trial, self._axes) - self._centre).sum())
-
 
 def _in_turns(marks: Sequence[tuple[_Timed, int]]) -> list[float]:
     """Each study's time around its mark. Taking turns lets a busy machine slow all alike."""
@@ -48,12 +57,19 @@ def _in_turns(marks: Sequence[tuple[_Timed, int]]) -> list[float]:
     return [float(mean) for mean in np.mean(turns, axis=0)]
 
 
-def measure_speed() -> str:
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
+@quiet()
+def measure_speed(yahpo: Path | None) -> str:
     makers = (IDONESampler, optuna.samplers.TPESampler, optuna.samplers.RandomSampler)
     ten, hundred = ([_Timed(make(seed=0), axes) for make in makers] for axes in (_TEN, _HUNDRED))
     cases = [("ten integers", ten, mark) for mark in (36, 100, 500)]
     cases.append(("100 binary", hundred, 500))
+    if yahpo is not None:
+        digest(yahpo, "xgboost")
+        job = Job(yahpo, "xgboost", 0)
+        boosted = [_Timed(make(seed=0), lambda trial: -job.accuracy(trial)) for make in makers]
+        cases += [("XGBoost's space", boosted, mark) for mark in (36, 100)]
+    for label, shape in SHAPES.items():
+        cases.append((label, [_Timed(make(seed=0), shape) for make in makers], _STRETCH // 2))
     rows = []
     for label, studies, mark in tqdm(cases, unit="case"):
         idone, tpe, floor = _in_turns([(study, mark) for study in studies])
@@ -70,9 +86,11 @@ def measure_speed() -> str:
         f"the first suggestion after 10,000 trials: {_first_suggestion(10_000):.2f} s",
     ]
     for size in (100, 1000):
-        wide = _Timed(IDONESampler(seed=0), _TEN[:1] * size)
+        wide = _Timed(IDONESampler(seed=0), _bowl(size, 20))
         (cost,) = _in_turns([(wide, 200)])
         lines.append(f"{size} integers, trial 200: {cost:.1f} ms, {_megabytes(wide):.1f} MB")
+    if yahpo is None:
+        lines.append(f"XGBoost's space was left out. {WHERE_TO_GET_IT}")
     return "\n".join(lines)
 
 

@@ -1,0 +1,72 @@
+"""The training jobs. Those that need YAHPO Gym's data run if IDONE_TEST_YAHPO names its folder."""
+
+import os
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from objectives import ROOT
+
+from idone_integrations.benchmarks.cli import main
+from idone_integrations.benchmarks.problems import training
+from idone_integrations.benchmarks.problems.scales import Scale, scale_of
+from idone_integrations.benchmarks.running.results import read_results
+from idone_integrations.benchmarks.special.coverage import probe
+
+
+@pytest.fixture
+def yahpo():
+    if "IDONE_TEST_YAHPO" not in os.environ:
+        pytest.skip("set IDONE_TEST_YAHPO to the folder of YAHPO Gym's data")
+    return Path(os.environ["IDONE_TEST_YAHPO"])
+
+
+@pytest.mark.parametrize("suite", ["training", "coverage", "warm-start"])
+@pytest.mark.parametrize("folder", [[], ["--yahpo", "nowhere"]])
+def test_without_the_data_it_says_where_to_get_it(suite, folder, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["--suite", suite, *folder])
+    assert "slds-lmu/yahpo_data" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("accuracy", "score"), [(10, 0), (50, 0), (86, -1), (90, -3), (99, -3)])
+def test_the_score_is_a_clipped_log_regret(accuracy, score):
+    assert Scale(90, 50, 1, 1).score(accuracy) == pytest.approx(score)
+
+
+def test_every_mode_runs_and_resumes(yahpo, tmp_path, capsys):
+    output = tmp_path / "results.jsonl"
+    options = ["--suite", "training", "--yahpo", str(yahpo), "--output", str(output)]
+    for _ in range(2):
+        main([*options, "--seeds", "1", "--workers", "1", "--samplers", "idone", "idone-cost"])
+    results = read_results(output)
+    assert len(results) == len(output.read_text().splitlines()) == len(training.NAMES) + 2
+    assert all(-3 <= result.curve()[-1] < 0 for result in results.values())
+    assert "at half of the budget" in capsys.readouterr().out
+
+
+def test_scales_are_measured_if_the_data_has_none(yahpo, tmp_path):
+    (tmp_path / "lcbench").symlink_to((yahpo / "lcbench").resolve())
+    measured = scale_of(tmp_path, "lcbench", "3945")
+    assert (measured.best, measured.median) == pytest.approx((99.66, 90), abs=0.5)
+
+
+def test_the_band_holds_the_truth_on_the_training_jobs(yahpo):
+    jobs = [
+        training.Job(yahpo, family, seed) for family in ("lcbench", "xgboost") for seed in range(4)
+    ]
+    probes = [
+        (p.held, p.width / (j.scale.best - j.scale.median))
+        for j in jobs
+        for p in probe(j.accuracy, 0)
+    ]
+    held, widths = np.array(probes).T
+    assert held.mean() >= 0.9
+    assert np.median(widths) <= 0.6
+
+
+def test_the_band_holds_the_truth_on_the_first_example():
+    probes = list(probe(runpy.run_path(ROOT / "examples" / "optuna_training.py")["accuracy"], 0))
+    assert [p.held for p in probes] == [True] * 6
+    assert np.median([p.width for p in probes]) <= 0.6 * 0.12  # from the median to the best

@@ -1,0 +1,108 @@
+import math
+import pickle
+import time
+
+import numpy as np
+import optuna
+import pytest
+from objectives import bowl, run, sequence
+
+from idone_integrations import Choice, Float, IDONESampler, Optimizer
+from idone_integrations.core.pairwise.cost import CostModel
+from idone_integrations.core.space.encoding import Space
+from idone_integrations.core.trials.observation import Observation
+
+SPACE = {"size": Float(0, 1), "x": Float(0, 1), "y": Float(0, 1)}
+
+
+def price(params):
+    return 1000 ** params["size"]
+
+
+def spend(objective, trials, seed, *, tell_costs):
+    optimizer, points = Optimizer(SPACE, seed=seed), []
+    for _ in range(trials):
+        points.append(params := optimizer.ask())
+        optimizer.tell(params, objective(params), cost=price(params) if tell_costs else None)
+    return sum(map(price, points)), min(map(objective, points))
+
+
+def valley(params):
+    return (params["x"] - 0.3) ** 2 + (params["y"] - 0.6) ** 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_what_costs_more_and_gives_nothing_is_avoided(seed):
+    thrifty, blind = (spend(valley, 35, seed, tell_costs=told) for told in (True, False))
+    assert thrifty[0] < blind[0] / 3
+    assert thrifty[1] < 0.002
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_optimum_that_is_dear_is_still_reached(seed):
+    assert (
+        spend(lambda p: valley(p) + (p["size"] - 0.95) ** 2, 60, seed, tell_costs=True)[1] < 0.005
+    )
+
+
+def test_the_model_learns_whole_costs_from_parts_and_passes_over_trials_without_any():
+    rng, space = np.random.default_rng(0), Space({"size": Float(0, 1), "kind": Choice(["a", "b"])})
+    units = np.column_stack([rng.random(60), rng.integers(2, size=60)])
+    whole = np.exp(4 * units[:, 0] + units[:, 1])
+    shares = np.where(units[:, 0] > 0.5, 0.1, 1)
+    trials = [
+        Observation({}, (0,), cost=cost * share if i % 3 else None, share=share)
+        for i, (cost, share) in enumerate(zip(whole, shares, strict=True))
+    ]
+    assert CostModel(space, units, trials).log_cost(units) == pytest.approx(np.log(whole), abs=0.2)
+
+
+@pytest.mark.parametrize("cost", [0, -1, math.nan, math.inf])
+def test_a_useless_cost_is_said_once_and_the_result_counts(cost):
+    optimizer = Optimizer(SPACE, seed=0)
+    with pytest.warns(UserWarning, match="not a positive, finite number") as said:
+        for value in range(8):
+            optimizer.tell(optimizer.ask(), value, cost=cost)
+    assert (len(said), optimizer.recommend().value) == (1, 0)
+
+
+@pytest.mark.parametrize("cost", [lambda t: t.user_attrs["absent"], lambda t: "long", lambda t: 0])
+def test_a_study_outlives_a_cost_that_cannot_be_had(cost):
+    with pytest.warns(UserWarning, match="The cost of trial 0") as said:
+        study = run(bowl, 12, sampler=IDONESampler(seed=0, cost=cost))
+    assert (len(said), sequence(study)) == (1, sequence(run(bowl, 12)))
+
+
+def test_bad_arguments_are_named():
+    with pytest.raises(ValueError, match=r"cost must be 'duration' or a function.*'time'"):
+        IDONESampler(cost="time")
+    with pytest.raises(ValueError, match="cost must be a number, got 'long'"):
+        Optimizer(SPACE).tell(dict.fromkeys(SPACE, 0), 1, cost="long")
+
+
+def test_durations_are_read_from_the_study_also_after_a_pickle_and_beside_imported_trials():
+    def objective(trial):
+        time.sleep(0.02 * trial.suggest_int("slow", 0, 1))
+        return bowl(trial)
+
+    study = run(objective, 4, sampler=pickle.loads(pickle.dumps(IDONESampler(cost="duration"))))
+    first = study.trials[0]
+    study.add_trial(
+        optuna.create_trial(params=first.params, distributions=first.distributions, value=1)
+    )
+    study.optimize(objective, 1)
+    costs = [trial.cost for trial in study.sampler._records[0].engine.history]
+    assert costs == [*(trial.duration.total_seconds() for trial in study.trials[:4]), None]
+
+
+def test_the_start_is_short_unless_its_length_is_given():
+    def first_difference(**options):
+        up, down = (
+            sequence(
+                run(lambda t, s=sign: s * bowl(t), 14, sampler=IDONESampler(seed=0, **options))
+            )
+            for sign in (1, -1)
+        )
+        return next(i for i in range(14) if up[i] != down[i])
+
+    assert (first_difference(), first_difference(n_startup_trials=12)) == (5, 12)

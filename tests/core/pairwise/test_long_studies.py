@@ -1,0 +1,96 @@
+import math
+
+import numpy as np
+import optuna
+import pytest
+from objectives import distinct, drive, new_study
+
+from idone_integrations import Choice, Float, IDONESampler, Int, Optimizer
+from idone_integrations.core.pairwise.gaussian import Gaussian
+
+ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.geomspace(1, 300, 5)
+NAMES = [f"x{i}" for i in range(5)]
+
+
+def slanted(params):
+    return float(np.square((np.array([params[name] for name in NAMES]) - 0.35) @ ROTATION).sum())
+
+
+def valley(trial):
+    return slanted({name: trial.suggest_float(name, 0, 1) for name in NAMES})
+
+
+def test_the_gaussian_learns_a_valleys_shape():
+    rng, gaussian = np.random.default_rng(0), Gaussian(np.full(5, 0.6), 0.1, np.zeros(5))
+    for _ in range(120):
+        points = gaussian.draw(gaussian.generation, rng)
+        gaussian.learn(points[np.square((points - 0.35) @ ROTATION).sum(axis=1).argsort()])
+    assert gaussian.mean == pytest.approx(0.35, abs=1e-3)
+    assert np.linalg.cond(np.cov((gaussian.draw(999, rng) @ ROTATION).T)) < 100  # at first, 90,000
+
+
+@pytest.mark.parametrize("how", ["straight", "resumed", "eight workers"])
+def test_a_slanted_valley_is_followed(how):
+    storage = optuna.storages.InMemoryStorage()
+    new_study(storage=storage, study_name="s")
+    count = 8 if how == "eight workers" else 1
+    workers = [
+        optuna.load_study(study_name="s", storage=storage, sampler=IDONESampler(seed=i))
+        for i in range(count)
+    ]
+    running, rng = [], np.random.default_rng(0)
+    for number in range(700):
+        study = workers[number % count]
+        if how == "resumed" and number % 50 == 0:
+            study.sampler = IDONESampler(seed=number)
+        trial = study.ask()
+        running.append((trial, valley(trial)))
+        if len(running) == count:
+            study.tell(*running.pop(rng.integers(count)))
+    assert study.best_value < 0.02  # the model alone stays above 0.1
+
+
+def test_a_used_up_basin_is_left_and_the_best_is_still_recommended():
+    def basins(params):
+        x = np.array(list(params.values()))
+        return min(np.square(x - 0.1).sum(), 3 * np.square(x - 0.6).sum() - 0.5)
+
+    optimizer = Optimizer(dict.fromkeys("abc", Float(0, 1)), seed=0)
+    for point in np.random.default_rng(0).uniform(0.05, 0.15, (100, 3)):
+        optimizer.tell(params := dict(zip("abc", point, strict=True)), basins(params))
+    best = min(map(basins, drive(optimizer, basins, 500)))
+    assert best < -0.499
+    assert optimizer.recommend().value == pytest.approx(best, abs=1e-3)
+
+
+def test_it_goes_with_choices_conditions_failures_constraints_pruning_and_rules():
+    def objective(trial):
+        value = valley(trial) + trial.suggest_categorical("kind", [2, 0, 1])
+        if trial.params["kind"] == 0:
+            value += (trial.suggest_float("extra", 0, 1) - 0.5) ** 2
+        trial.report(value + 5, 0)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+        return math.nan if trial.params["x0"] > 0.6 else value
+
+    sampler = IDONESampler(
+        seed=0, allowed=lambda p: p["x1"] < 0.4, constraints_func=lambda t: [t.params["x2"] - 0.4]
+    )
+    study = new_study(sampler=sampler)
+    study.optimize(objective, 500)
+    best = sampler.recommend(study)
+    assert all(trial.params["x1"] < 0.4 for trial in study.trials[1:])
+    assert (distinct(study.trials), best.params["kind"]) == (500, 0)
+    assert best.params["x2"] <= 0.4
+    assert best.value < 0.5
+
+
+def test_a_grid_is_used_up_without_a_repeat():
+    optimizer = Optimizer(dict.fromkeys("abc", Int(0, 6)), seed=0)
+    assert distinct(drive(optimizer, lambda p: sum((x - 2) ** 2 for x in p.values()), 343)) == 343
+
+
+def test_pure_categories_take_no_excursion():
+    optimizer = Optimizer(dict.fromkeys("abcd", Choice(range(6))), seed=0)
+    drive(optimizer, lambda params: sum(params.values()), 160)
+    assert optimizer._engine._fitted.surrogate._turns.excursions == 0
