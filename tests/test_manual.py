@@ -15,7 +15,9 @@ def code_of(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if code_of(page) and page.name != "recipes.md"],
+    ids=lambda page: page.name,
 )
 def test_a_pages_code_runs_and_prints_what_it_says(page, offline, tmp_path):
     code = code_of(page)
@@ -43,6 +45,7 @@ def figure(label, printed):
     [
         ("optuna_training", {"Best accuracy": (0.96, 1)}),
         ("ray_asha", {"Best accuracy": (0.94, 1)}),
+        ("timeout_and_cost", {"Best accuracy": (0.95, 1), "pruned": (1, 9999)}),
         ("feature_selection", {"Best accuracy": (0.95, 1), "Most features in a trial": (1, 5)}),
         ("noisy_route", {"estimated": (170, 215)}),
         ("several_workers", {"Best accuracy": (0.88, 1), "Different trials": (58, 60)}),

@@ -16,7 +16,7 @@ from ..core.trials.curves import Report, thinned
 from ..core.trials.observation import Ending, Outcome
 from .distributions import Translator
 from .reading import Bookmark
-from .storage import constraints_of, read_plan
+from .storage import constraints_of, has_plan, read_plan
 
 
 @dataclass
@@ -96,7 +96,9 @@ class StudyRecord:
             values = curve[steps[-1]] if pruned else values
         ending = Ending.STOPPED if pruned else Ending.COMPLETE
         constraints, cost = constraints_of(trial), self._cost_of(trial) if values else None
-        outcome = Outcome(self.received(trial), values, ending, constraints, cost)
+        outcome = Outcome(
+            self.received(trial), values, ending, constraints, cost, not has_plan(trial)
+        )
         self.engine.finish(trial.number, outcome)
 
     def _cost_of(self, trial: FrozenTrial) -> float | None:

@@ -62,9 +62,13 @@ def _set_attribute(study: Study, trial: FrozenTrial, key: str, value: Any) -> No
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
+def has_plan(trial: FrozenTrial) -> bool:
+    return _KEY.format(0) in trial.system_attrs
+
+
 def read_plan(trial: FrozenTrial, axes: Mapping[str, Axis]) -> Params:
     """A plan is only advice, so one that is half written or from a newer release is skipped."""
-    if _KEY.format(0) not in trial.system_attrs:
+    if not has_plan(trial):
         return {}
     chunks = (trial.system_attrs.get(_KEY.format(i), "") for i in itertools.count())
     try:

@@ -139,7 +139,7 @@ class Experiment:
             values = curve[-1] if pruned else values
         self.objects.given[trial] = reading.given
         ending = Ending.STOPPED if pruned else Ending.COMPLETE
-        self.engine.finish(trial, Outcome(reading.params, values, ending))
+        self.engine.finish(trial, Outcome(reading.params, values, ending, imported=True))
 
     def is_new(self, point: Result, queued: list[Any]) -> bool:
         had = [*(o.params for o in self.engine.history), *self.engine.in_flight.values()]

@@ -83,9 +83,10 @@ class Optimizer:
         values, limits = self._checked_values(value), _checked(constraints)
         number = None if cost is None else checks.number("cost", cost)
         spent = self._costs.read(lambda: number, f"the point {point}")
-        outcome = Outcome(point, values, constraints=limits, cost=spent)
-        asked = (trial for trial, p in self._engine.in_flight.items() if same_value(p, point))
-        self._engine.finish(next(asked, "not asked for"), outcome)
+        running = self._engine.in_flight.items()
+        trial = next((trial for trial, asked in running if same_value(asked, point)), None)
+        outcome = Outcome(point, values, constraints=limits, cost=spent, imported=trial is None)
+        self._engine.finish("not asked for" if trial is None else trial, outcome)
 
     def recommend(self, *, objective: int | None = None) -> Recommendation:
         """The feasible tried point that is best once noise is taken into account."""

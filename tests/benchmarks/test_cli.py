@@ -48,7 +48,8 @@ def test_an_interrupted_run_resumes_with_the_same_scores(benchmark, output):
 
 
 def test_every_sampler_spends_its_trials(benchmark, output):
-    samplers = [name for name in CONTESTANTS if name != "gp"]  # PyTorch is no part of `dev`
+    # PyTorch is no part of `dev`, and these problems have no costs.
+    samplers = [name for name in CONTESTANTS if name not in ("gp", "idone-cost")]
     benchmark(f"--problems binary4 mixed-step --seeds 1 --samplers {' '.join(samplers)}")
     results = read_results(output)
     assert [run.sampler for run in results] == samplers * 2

@@ -66,10 +66,10 @@ class Startup:
 def first_value(name: str, axis: Axis, request: Request, options: Options) -> Any:
     """For a parameter that no trial has had. It needs no model, and repeats nothing."""
     first = _quantile(options, name, axis, request.number)
-    spare = (
-        np.random.default_rng([options.seed, request.number]).random(256) if request.rule else []
-    )
-    quantiles = np.array([first, *spare])
+    quantiles = np.array([first])
+    if request.rule:
+        spare = np.random.default_rng([options.seed, request.number]).random(256)
+        quantiles = np.append(first, spare)
     space = Space({name: axis})
     positions = space.off_bounds(space.from_quantiles(quantiles, 0), 0).tolist()
     for position in dict.fromkeys(positions):

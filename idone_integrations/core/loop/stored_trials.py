@@ -24,7 +24,8 @@ def engine_to_plain(engine: Engine) -> Plain:
             for o in ledger.history
         ],
         "details": [
-            (o.trial, o.cost, o.curve and _curve_to_plain(o.curve)) for o in ledger.history
+            (o.trial, o.cost, o.imported, o.curve and _curve_to_plain(o.curve))
+            for o in ledger.history
         ],
         "running": {trial: params_to_plain(axes, p) for trial, p in ledger.running.items()},
         "released": {trial: params_to_plain(axes, p) for trial, p in ledger.released.items()},
@@ -46,10 +47,11 @@ def engine_from_plain(options: Options, layout: Layout, plain: Plain) -> Engine:
             Observation(params_from_plain(axes, params), *outcome),
             trial=trial,
             cost=cost,
+            imported=imported,
             row=row,
             curve=curve and Curve(*map(np.array, curve)),
         )
-        for row, ((params, *outcome), (trial, cost, curve)) in enumerate(
+        for row, ((params, *outcome), (trial, cost, imported, curve)) in enumerate(
             zip(plain["history"], plain["details"], strict=True)
         )
     ]
@@ -82,7 +84,8 @@ def _from_format_1(plain: Plain) -> Plain:
         trial = next((key for key, point in failed.items() if has_failed and point == params), None)
         failed.pop(trial, None)
         trial = done.pop() if done and not has_failed else trial
-        details.append((trial, None, None if estimated else curves.get(tuple(values))))
+        curve = None if estimated else curves.get(tuple(values))
+        details.append((trial, None, True, curve))  # as imported, for no excursion chose it
     tickets = plain.get("tickets", {ticket: ticket for ticket in plain["running"]})
     return plain | {
         "details": details,

@@ -52,7 +52,9 @@ class Turns:
             if leads:
                 self._record, self._best, self._best_units = result, point, its_units
             self._best_is_fresh |= gains
-            if self.excursion is None:
+            if observation.imported:  # it says nothing of an excursion's steps
+                self._turn_left = max(self._turn_left - 1, min(self._turn_left, self._turn))
+            elif self.excursion is None:
                 self._count_down(gains=gains)
             elif not self._is_straggler(self.excursion, its_units):
                 self.excursion.add(point, its_units, observation)

@@ -54,11 +54,8 @@ class Ledger:
             values = ()
         limits = {k: math.inf if math.isnan(v) else v for k, v in outcome.constraints.items()}
         self._rows[trial] = row
-        self.history.append(
-            Observation(
-                outcome.params, values, limits, failed, False, trial, outcome.cost, curve, row
-            )
-        )
+        details = trial, outcome.cost, curve, outcome.imported, row
+        self.history.append(Observation(outcome.params, values, limits, failed, False, *details))
         if curve is not None:
             self._confirm([(doubted, [curve]) for doubted in self.doubtful])
         if values and outcome.ending is Ending.STOPPED:

@@ -25,6 +25,7 @@ class Outcome:
     ending: Ending = Ending.COMPLETE
     constraints: Mapping[str, float] = field(default_factory=dict)
     cost: float | None = None  # positive: what was spent on it
+    imported: bool = False  # no engine proposed its point
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +40,7 @@ class Observation:
     trial: TrialId | None = None
     cost: float | None = None
     curve: Curve | None = None
+    imported: bool = False
     row: int = 0  # in the history, where a newer estimate may stand
     share: float = 1.0  # of a whole trial, if it was stopped
 

@@ -5,6 +5,7 @@ from idone_integrations.core.loop.engine import Engine
 from idone_integrations.core.loop.options import Options
 from idone_integrations.core.loop.request import Request
 from idone_integrations.core.space.layout import DeclaredLayout
+from idone_integrations.core.trials.curves import Report
 from idone_integrations.core.trials.observation import Ending, Outcome
 
 
@@ -30,8 +31,8 @@ def test_a_trial_that_got_other_values_frees_those_that_were_planned(engine):
 
 
 def test_a_stopped_trial_is_judged_by_its_reports_and_has_failed_without_any(engine):
-    engine.report("reported", {1: 7.0})
-    engine.finish("reported", Outcome({"x": 0}, ending=Ending.STOPPED))
+    engine.report("reported", {1: Report([7.0])})
+    engine.finish("reported", Outcome({"x": 0}, [7.0], Ending.STOPPED))
     engine.finish("silent", Outcome({"x": 1}, ending=Ending.STOPPED))
     assert [(o.values, o.complete, o.failed) for o in engine.history] == [
         ((7,), False, False),

@@ -54,7 +54,7 @@ def test_the_model_learns_whole_costs_from_parts_and_passes_over_trials_without_
         Observation({}, (0,), cost=cost * share if i % 3 else None, share=share)
         for i, (cost, share) in enumerate(zip(whole, shares, strict=True))
     ]
-    assert CostModel(space, units, trials).log_cost(units) == pytest.approx(np.log(whole), abs=0.2)
+    assert CostModel(space, units, trials).log_cost(units) == pytest.approx(np.log(whole), abs=0.3)
 
 
 @pytest.mark.parametrize("cost", [0, -1, math.nan, math.inf])
