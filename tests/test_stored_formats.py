@@ -24,7 +24,12 @@ from idone_integrations.benchmarks.running.results import Run, read_results
 from idone_integrations.core.loop import stored
 from idone_integrations.optuna_sampler.storage import read_plan
 
-FIRST = FIXTURES / "format-1"
+SECOND = FIXTURES / "format-2"
+
+
+@pytest.fixture(params=["format-1", "format-2"])
+def folder(request):
+    return FIXTURES / request.param
 
 
 @pytest.fixture(autouse=True)
@@ -37,28 +42,30 @@ def grid(trial):
     return trial.suggest_int("x", 0, 2) + len(trial.suggest_categorical("y", ["a", "bb"]))
 
 
-def test_a_pickled_sampler():
-    opened = pickle.loads((FIRST / "sampler.pkl").read_bytes())
+def test_a_pickled_sampler(folder):
+    opened = pickle.loads((folder / "sampler.pkl").read_bytes())
     fresh = IDONESampler(model=Advanced(max_knots=9), seed=7, stop_when_exhausted=True)
-    assert sequence(run(grid, 9, sampler=opened)) == sequence(run(grid, 6, sampler=fresh))
+    ours, expected = sequence(run(grid, 9, sampler=opened)), sequence(run(grid, 6, sampler=fresh))
+    assert (len(ours), ours[:2]) == (6, expected[:2])
+    assert ours == expected or opened._cost == "duration"
 
 
-def test_a_trials_plan():
-    kept, trial = json.loads((FIRST / "plan.json").read_text()), run(grid, 1).trials[0]
+def test_a_trials_plan(folder):
+    kept, trial = json.loads((folder / "plan.json").read_text()), run(grid, 1).trials[0]
     trial.system_attrs = kept["system_attrs"]
     assert read_plan(trial, {"x": Int(0, 2), "y": Choice(["a", "bb"])}) == kept["params"]
 
 
-def test_a_pickled_optimizer():
-    optimizer = pickle.loads((FIRST / "optimizer.pkl").read_bytes())
+def test_a_pickled_optimizer(folder):
+    optimizer = pickle.loads((folder / "optimizer.pkl").read_bytes())
     best = optimizer.recommend()
     assert (best.params, best.value) == ({"x": 1, "y": None, "z": 0.5}, 2)
     assert len(list(iter(optimizer.ask, None))) == 2  # of six, three are told and one is running
 
 
-def test_a_searchers_checkpoint():
+def test_a_searchers_checkpoint(folder):
     search = IDONESearch()
-    search.restore(FIRST / "search.checkpoint")
+    search.restore(folder / "search.checkpoint")
     assert search.recommend().value == 4
     search.on_trial_complete("pending", {"training_iteration": 1})
     assert search.recommend().params == {"x": 1, "net": {"y": "a", "fixed": 5}}
@@ -66,7 +73,7 @@ def test_a_searchers_checkpoint():
     assert (rest[0]["x"], rest[0]["net"]["y"], len(rest), distinct(rest)) == (2, "a", 4, 4)
 
 
-def test_plain_pickles_of_public_values_open_in_a_new_process():
+def test_plain_pickles_of_public_values_open_in_a_new_process(folder):
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')))"
     expected = [
         Int(1, 9, step=2),
@@ -77,29 +84,29 @@ def test_plain_pickles_of_public_values_open_in_a_new_process():
         Advanced(max_knots=9),
         Recommendation(params={"x": 1}, value=2.0, uncertainty=0.5),
     ]
-    assert python("-c", code, FIRST / "values.pkl").strip() == repr(expected)
-    opened = pickle.loads((FIRST / "values.pkl").read_bytes())
+    assert python("-c", code, folder / "values.pkl").strip() == repr(expected)
+    opened = pickle.loads((folder / "values.pkl").read_bytes())
     assert opened == expected
     Optimizer({"x": opened[2]}, model=opened[3]).tell({"x": (1, 2)}, 0)
 
 
-def test_a_pickled_study():
-    study = pickle.loads((FIRST / "study.pkl").read_bytes())
+def test_a_pickled_study(folder):
+    study = pickle.loads((folder / "study.pkl").read_bytes())
     study.optimize(objective, 8)
     assert distinct(study.trials) == 20
 
 
-def test_a_pickled_searcher_with_stopped_and_running_trials():
-    search = pickle.loads((FIRST / "search.pkl").read_bytes())
+def test_a_pickled_searcher_with_stopped_and_running_trials(folder):
+    search = pickle.loads((folder / "search.pkl").read_bytes())
     assert search.recommend().value == 0.4
     search.on_trial_result("running", {"loss": 0.05, "training_iteration": 2})
     search.on_trial_complete("running", {"loss": 0.05, "training_iteration": 2})
     assert search.recommend().value == 0.05
 
 
-def test_benchmark_results():
-    lines = [json.loads(line) for line in (FIRST / "results.jsonl").read_text().splitlines()]
-    results = read_results(FIRST / "results.jsonl")
+def test_benchmark_results(folder):
+    lines = [json.loads(line) for line in (folder / "results.jsonl").read_text().splitlines()]
+    results = read_results(folder / "results.jsonl")
     assert list(results) == [Run("binary4", "random", seed, 10) for seed in range(2)]
     assert [r.curve()[-1] for r in results.values()] == [r["improvements"][-1][1] for r in lines]
 
@@ -119,3 +126,22 @@ def test_a_newer_pickle_is_refused(make, monkeypatch):
         data = pickle.dumps(make())
     with pytest.raises(ValueError, match="newer release: upgrade"):
         pickle.loads(data)
+
+
+def test_costs_and_curves_are_kept():
+    search = IDONESearch()
+    search.restore(SECOND / "search.checkpoint")
+    optimizer = pickle.loads((SECOND / "optimizer.pkl").read_bytes())
+    assert [trial.cost for trial in optimizer._engine.history] == [None, 3, None]
+    assert (search._cost, search._experiment.engine.history[0].cost) == ("duration", 3)
+
+
+def test_the_first_releases_curves_still_judge_a_stopped_trial(folder):
+    search = pickle.loads((folder / "search.pkl").read_bytes())
+    search.suggest("late")
+    search.on_trial_complete("late", {"loss": 0.35, "training_iteration": 2})
+    assert search.recommend().value == 0.4
+
+
+def test_a_value_in_tunes_snapshots():
+    assert pickle.loads((SECOND / "verbatim.pkl").read_bytes()) == 4

@@ -32,7 +32,7 @@ def wrapped(name: object, width: int) -> str:
 def label_axis(ruler: Axis, space: Space, column: int, positions: Floats, width: int) -> None:
     """`width` is the room along the axis, in characters."""
     axis, horizontal = space.axes[column], ruler is ruler.axes.xaxis
-    ruler.set_label_text(wrapped(space.names[column], width))
+    ruler.set_label_text(wrapped(space.names[column], width * 3 // 4))  # letters may be wide
     if isinstance(axis, Choice):
         _tick_choices(ruler, axis, width, horizontal=horizontal)
         return

@@ -1,4 +1,5 @@
 import io
+import itertools
 import json
 import math
 from wsgiref.util import setup_testing_defaults
@@ -11,7 +12,7 @@ from matplotlib import pyplot
 from objectives import BOWL_SPACE, TARGET, bowl, bowl_at, drive, run
 from searching import search_for, suggest_and_tell
 
-from idone_integrations import Optimizer
+from idone_integrations import Float, Optimizer
 from idone_integrations.plots import plot_effects, plot_interactions, plot_surface
 
 PLOTS = [plot_effects, plot_interactions, plot_surface]
@@ -88,6 +89,65 @@ def test_awkward_studies_are_drawn(plot, objective, trials):
 def test_of_forty_parameters_the_strongest_comes_first():
     figure = plot_effects(run(forty, 60))
     assert (len(figure.axes), figure.axes[0].get_xlabel()) == (40, "x7")
+
+
+def interacting(extra, trials, seed):
+    def objective(trial):
+        x = [trial.suggest_float(f"x{i}", 0, 1) for i in range(5)]
+        bonus = trial.suggest_categorical("c", [0, 0.3, 1])
+        return (x[0] - 0.3) ** 2 + abs(x[1] - 0.6) + math.exp(2 * x[2]) + x[3] + bonus + extra(x)
+
+    (axes,) = plot_interactions(run(objective, trials, seed=seed)).axes
+    return [label.get_text().split()[::2] for label in axes.get_yticklabels()]
+
+
+@pytest.mark.parametrize(("trials", "seed"), [(40, 0), (60, 1), (90, 2)])
+def test_a_plain_sum_has_no_pair(trials, seed):
+    assert interacting(lambda x: 0, trials, seed) == []
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_planted_pair_is_the_one_that_is_found(seed):
+    assert interacting(lambda x: 6 * (x[1] - 0.5) * (x[4] - 0.5), 70, seed) == [["x1", "x4"]]
+
+
+def test_the_trials_and_the_gaps_between_them_are_marked():
+    optimizer, tried = Optimizer({"x": Float(0, 1)}), np.linspace(0.5, 1, 12)
+    for x in tried:
+        optimizer.tell({"x": x}, (x - 0.7) ** 2)
+    (axes,) = plot_effects(optimizer).axes
+    (gap,) = axes.patches
+    assert sorted(axes.lines[-1].get_xdata()) == tried.tolist()
+    assert gap.get_x() <= 0 < 0.3 < gap.get_x() + gap.get_width() < 0.5
+    band = axes.collections[0].get_paths()[0].vertices
+    far, near = (np.ptp(band[np.abs(band[:, 0] - x) < 0.01, 1]) for x in (0, 0.7))
+    assert far > 5 * near
+
+
+@pytest.fixture(scope="module")
+def crowded():
+    def objective(trial):
+        value = trial.suggest_int("model.encoder.attention_probs_dropout_prob", 16, 512, log=True)
+        value += len(trial.suggest_categorical("kind", [f"a long name {i**2}" for i in range(50)]))
+        if trial.suggest_categorical("branch", [True, False]):
+            value += trial.suggest_float("w" * 120, 1e5, 9e5) / 1e4
+        return value + sum(trial.suggest_float(f"x{i}", 1e-6, 3e-6, log=True) for i in range(26))
+
+    return run(objective, 25)
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+def test_no_text_overlaps_or_leaves_the_figure(plot, crowded):
+    figure = plot(crowded)
+    figure.canvas.draw()
+    texts = []
+    for ruler in (ruler for axes in figure.axes for ruler in (axes.xaxis, axes.yaxis)):
+        low, high = sorted(ruler.get_view_interval())
+        ticks = [*ruler.get_major_ticks(), *ruler.get_minor_ticks()]
+        texts += [ruler.label, *(tick.label1 for tick in ticks if low <= tick.get_loc() <= high)]
+    boxes = [text.get_window_extent() for text in texts if text.get_visible() and text.get_text()]
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.get_points())
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
 
 
 def test_bad_arguments_are_named(study):

@@ -59,7 +59,14 @@ class Band:
             edges += [fit.mean(similarity) - margin, fit.mean(similarity) + margin]
         good, bad = np.min(edges, axis=0), np.max(edges, axis=0)
         # No smooth model foresees a cliff. Only a good trial nearby shows that there is none.
-        doubt = np.clip((self._gaps(column, units) - _NEAR) / (_FAR - _NEAR), 0, 1) ** 2
+        gaps = self._gaps(column, units)
+        doubt = np.clip((gaps - _NEAR) / (_FAR - _NEAR), 0, 1) ** 2
+        # Nor can it be ruled out that an untried stretch is as good as the best.
+        good -= (
+            np.clip(2 * gaps / _NEAR - 1, 0, 1)
+            * np.maximum(good, 0)
+            * (not self._space.unordered[column])
+        )
         bad = np.minimum(bad + doubt * np.maximum(self._worst - bad, 0), self._worst + 0.5)
         middle = self.middle(points)
         return np.array([self._to_values(good), middle, np.maximum(self._to_values(bad), middle)])

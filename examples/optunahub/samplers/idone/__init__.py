@@ -1,0 +1,3 @@
+from idone_integrations import IDONESampler
+
+__all__ = ["IDONESampler"]
