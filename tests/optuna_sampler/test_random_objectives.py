@@ -104,6 +104,16 @@ class Objective:
 @settings(max_examples=settings.default.max_examples // 4)
 @given(PROGRAMS, st.integers(0, 9), st.sampled_from(["pairwise"] * 4 + ["basic"]), st.booleans())
 def test_what_runs_under_random_search_runs(new_storage, program, seed, model, resume):
+    check(new_storage, program, seed, model, resume, trials=22)
+
+
+@settings(max_examples=settings.default.max_examples // 20)
+@given(PROGRAMS, st.integers(0, 9), st.booleans())
+def test_it_runs_long_too(program, seed, resume):
+    check(optuna.storages.InMemoryStorage, program, seed, "pairwise", resume, trials=220)
+
+
+def check(new_storage, program, seed, model, resume, trials):
     objective, proposals, propose = Objective(program), Counter(), Engine.propose
 
     def counted(engine, trial, request):
@@ -113,14 +123,14 @@ def test_what_runs_under_random_search_runs(new_storage, program, seed, model, r
     study = new_study(model, seed, storage=new_storage())
     try:
         with patch.object(Engine, "propose", counted):
-            study.optimize(objective, 10, catch=ArithmeticError)
+            study.optimize(objective, trials // 2, catch=ArithmeticError)
             if resume:
                 study.sampler = IDONESampler(model=model, seed=seed)
-            study.optimize(objective, 12, catch=ArithmeticError)
+            study.optimize(objective, trials // 2, catch=ArithmeticError)
     except Exception:
         assume(runs_under_random_search(objective, new_storage()))
         raise
-    assert len(study.trials) == 22
+    assert len(study.trials) == trials
     for trial in study.trials:
         continuous = any(getattr(d, "step", 1) is None for d in trial.distributions.values())
         discrete = sum(getattr(d, "step", 1) is not None for d in trial.distributions.values())

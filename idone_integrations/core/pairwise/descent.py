@@ -16,6 +16,7 @@ from ..trials.observation import Observation
 from .gaussian import Gaussian
 
 _MEMORY, _DRAWS = 80, 8
+_HOPELESS = -3.0  # a log chance. Failed trials do not move the Gaussian, so the model takes over.
 _MOST_SKIPPED = 40  # trials in a row: something keeps them from the descent's choices
 _RESTLESS = 0.2  # the share of trials that also change a parameter that the Gaussian does not
 _LENGTH, _NOISE = 4.0, 0.01  # of the local model: in radii of the Gaussian, and of its variance
@@ -102,7 +103,10 @@ class Descent:
             return None
         scores = -self._predict(kernel_units(space, candidates)[:, self.columns])
         if log_chance is not None:
-            scores += log_chance(candidates)
+            chances = log_chance(candidates)
+            if chances.max() < _HOPELESS:
+                return None
+            scores += chances
         return np.asarray(candidates[scores.argmax()])
 
     def _predict(self, units: Floats) -> Floats:
@@ -115,7 +119,7 @@ class Descent:
             (np.arange(count) + 0.5) / count
         )
         both = np.vstack([np.array(self._units), units])
-        white = self.gaussian.whiten(self._own(both))
+        white = self.gaussian.whiten(self._own(both)).clip(-1e3, 1e3)  # or rounding swamps the gaps
         white -= white.mean(axis=0)
         squares = np.square(white).sum(axis=1)
         gaps = squares[:, None] + squares[:count] - 2 * linalg.product(white, white[:count].T)

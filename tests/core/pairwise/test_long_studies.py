@@ -85,6 +85,17 @@ def test_it_goes_with_choices_conditions_failures_constraints_pruning_and_rules(
     assert best.value < 0.5
 
 
+def test_a_restart_where_everything_fails_is_given_up():
+    def corner(params):
+        return None if max(params.values()) > 0.25 else sum((x - 0.1) ** 2 for x in params.values())
+
+    optimizer = Optimizer(dict.fromkeys("ab", Float(0, 1)), seed=0)
+    optimizer.tell({"a": 0.2, "b": 0.2}, 0.02)
+    points = drive(optimizer, corner, 420)
+    assert optimizer._engine._fitted.surrogate._turns.excursions > 1
+    assert sum(corner(point) is None for point in points[-100:]) < 50
+
+
 def test_a_grid_is_used_up_without_a_repeat():
     optimizer = Optimizer(dict.fromkeys("abc", Int(0, 6)), seed=0)
     assert distinct(drive(optimizer, lambda p: sum((x - 2) ** 2 for x in p.values()), 343)) == 343
