@@ -95,7 +95,8 @@ def _compare(args: argparse.Namespace) -> None:
     if not results:
         raise ValueError("There is nothing to report: no run of this selection has a result.")
     grouped = report.group(results)
-    samplers = list(dict.fromkeys(run.sampler for _, run in jobs))
+    chosen, ran = args.samplers or SUITES[args.suite].samplers, {run.sampler for _, run in jobs}
+    samplers = [name for name in dict.fromkeys(chosen) if name in ran]
     tables = [report.scores(grouped, samplers), report.times(grouped, samplers)]
     if any(isinstance(problem, Training) for problem, _ in jobs):
         tables.insert(1, report.budgets(grouped, samplers))
