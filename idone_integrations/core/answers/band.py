@@ -13,7 +13,7 @@ from ..trials.targets import clip_infinities
 from .estimate import head_and_spread
 
 _LINEAR_SHARE = 0.8  # of the trials; the scale turns logarithmic beyond them
-_DEVIATIONS = 2.5
+_DEVIATIONS = 3.0
 # In units, from the nearest good trial along an axis: a cliff may begin, and is quite possible.
 _NEAR, _FAR = 0.1, 0.6
 _LEARN_FROM = 150

@@ -21,7 +21,6 @@ _FEWEST_LEVELS, _GRID_LEVELS, _MOST_AXES = 5, 32, 100
 _NEAR, _WIDE, _MIDDLE = 0.1, 0.17, 0.4  # sizes at the best point and elsewhere; where that may be
 _KICK = 0.25  # on a grid, other optima lie a few levels off: so look widely around the best
 _LEAST_LEVELS = 0.3  # the least deviation on an axis with steps
-_POLISH = 14  # generations
 _STRAGGLERS, _CLOSE = 32, 0.05  # for so many trials, skip those within so many units of old basins
 
 
@@ -39,9 +38,6 @@ class Turns:
         self._has_gained = False  # in its present turn
         self._explored: Floats | None = None  # the parameters that the last descent left alone
         self._left_behind: list[Floats] = []
-        self._paused: Descent | None = None
-        self._last_paused = False
-        self._mark = 0, self._record  # the descent's count and the record, as its turn began
         self._early_values: list[float] = []
 
     def observe(self, points: Floats, units: Floats, observations: Sequence[Observation]) -> None:
@@ -64,9 +60,6 @@ class Turns:
                 self.excursion.add(point, its_units, observation)
                 if self.excursion.is_used_up(self._record, self._scale()):
                     self._return_from(self.excursion)
-                elif self._has_had_its_turn(self.excursion):
-                    self._paused = self.excursion
-                    self._return_from(self.excursion)
 
     def _count_down(self, *, gains: bool) -> None:
         self._turn_left -= 1
@@ -81,12 +74,6 @@ class Turns:
         if not 2 <= len(columns) <= _MOST_AXES:
             self._turn_left = self._turn
             return
-        self.excursion = self._next_descent(columns)
-        self._mark = self.excursion.count, self._record
-        self.excursions += 1
-        self._best_is_fresh = self._has_gained = False
-
-    def _next_descent(self, columns: Ints) -> Descent:
         rest, mean = np.delete(self._best_units, columns), self._best_units[columns].clip(0, 1)
         left, self._left_behind = self._left_behind, []
         if self._explored is None or (
@@ -96,15 +83,13 @@ class Turns:
         elif self._on_grid:
             size = _KICK
         else:
-            if (paused := self._paused) is not None and not self._last_paused:
-                self._paused = None
-                if not is_progress(paused.best, self._record, self._scale()):
-                    return paused
             place = np.random.default_rng(self.excursions).random(len(columns))
             mean, size = 0.5 + _MIDDLE * (place - 0.5), _WIDE
             self._left_behind = [*left, self._best_units]
         least = _LEAST_LEVELS / (self._space.levels[columns] - 1)
-        return Descent(self._space, self._best, columns, Gaussian(mean, size, least))
+        self.excursion = Descent(self._space, self._best, columns, Gaussian(mean, size, least))
+        self.excursions += 1
+        self._best_is_fresh = self._has_gained = False
 
     def _return_from(self, excursion: Descent) -> None:
         """The more of the space a descent leaves alone, the longer the model's turn."""
@@ -112,17 +97,9 @@ class Turns:
         self._turn_left = self._turn * (self._best_is_fresh or self.excursions == 1)
         self._turn_left += excursion.count * (present - moved) // moved
         self._left_behind = list(kernel_units(self._space, excursion.point[None]))
-        self.excursion, self._last_paused = None, excursion is self._paused
+        self.excursion = None
         if self._turn_left <= 0:
             self._set_out()
-
-    def _has_had_its_turn(self, descent: Descent) -> bool:
-        """One that only polishes the record makes way for a look elsewhere, and then goes on."""
-        (count, record), scale = self._mark, self._scale()
-        if self._on_grid or descent.count - count != _POLISH * descent.gaussian.generation:
-            return False
-        level = not is_progress(descent.best, record, scale)
-        return level and not is_progress(record, descent.best, scale) and self._paused is None
 
     def _scale(self) -> float:
         """How far a good early value lies from the best."""
