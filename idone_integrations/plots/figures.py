@@ -26,7 +26,7 @@ def plot_effects(
 ) -> Figure:
     """Each parameter's effect, the others held at the best point. By default all, strongest first.
 
-    The band holds the real value about nine times in ten.
+    The band is wide where the trials say little.
     """
     slices = _slices(source, objective)
     columns = slices.ranked() if params is None else slices.columns(params)
