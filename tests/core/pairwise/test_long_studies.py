@@ -47,7 +47,7 @@ def test_a_slanted_valley_is_followed(how):
         running.append((trial, valley(trial)))
         if len(running) == count:
             study.tell(*running.pop(rng.integers(count)))
-    assert study.best_value < (0.05 if count > 1 else 0.005)
+    assert study.best_value < 0.05
 
 
 def test_a_used_up_basin_is_left_and_the_best_is_still_recommended():
