@@ -2,17 +2,17 @@
 
 import argparse
 import os
-import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 from .problems.catalogue import ALL_NAMES, find_problem
 from .problems.training import Training
+from .real import suite as real
 from .reporting import report
-from .running.results import Run, read_results
-from .running.runner import Job, run_all
-from .running.samplers import CONTESTANTS
+from .running.libraries import installed
+from .running.results import Run
+from .running.runner import NOTHING_TO_REPORT, Job, Runner
+from .running.samplers import CONTESTANTS, optuna_sampler
 from .special.coverage import measure_coverage
 from .special.speed import measure_speed
 from .special.warm_start import measure_warm_start
@@ -25,8 +25,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     args = parser.parse_args(arguments)
     try:
+        if args.tables and args.suite != "real":
+            raise ValueError("--tables is for the real training jobs: add --suite real.")
         if args.suite in _SPECIAL:
             print(_measure(args))
+        elif args.suite == "real":
+            print(_train(args))
         else:
             _compare(args)
     except (ValueError, OSError) as error:
@@ -43,7 +47,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("--suite", choices=[*SUITES, *_SPECIAL], default="quick", help="default: %(default)s")
-    add("--problems", nargs="+", metavar="NAME", help=f"binaryN, or any of {', '.join(ALL_NAMES)}")
+    names = (
+        f"binaryN, or any of {', '.join(ALL_NAMES)}; with --suite real, {', '.join(real.NAMES)}"
+    )
+    add("--problems", nargs="+", metavar="NAME", help=names)
     add("--samplers", nargs="+", choices=CONTESTANTS, help="the first is compared with the rest")
     add("--seeds", type=_positive, metavar="N", help="how many seeds to run")
     add("--first-seed", type=_natural, metavar="N", default=0, help="default: %(default)s")
@@ -52,7 +59,9 @@ def _parser() -> argparse.ArgumentParser:
     workers = min(os.cpu_count() or 1, 4)
     add("--workers", type=_positive, metavar="N", default=workers, help="default: %(default)s")
     add("--tsplib", type=Path, metavar="FILE", help="the route's cities; default: generated ones")
-    add("--yahpo", type=Path, metavar="FOLDER", help="YAHPO Gym's data, for the training jobs")
+    add("--yahpo", type=Path, metavar="FOLDER", help="YAHPO Gym's data, for the simulated jobs")
+    tables = "CSV files for the real jobs; default: scikit-learn's bundled data"
+    add("--tables", type=Path, metavar="FOLDER", help=tables)
     scripts = "for coverage: scripts that define accuracy(trial)"
     add("--scripts", type=Path, nargs="+", default=[], metavar="FILE", help=scripts)
     output = Path("benchmark-results/results.jsonl")
@@ -74,8 +83,8 @@ def _positive(text: str) -> int:
 
 
 def _measure(args: argparse.Namespace) -> str:
-    seeds = range(args.first_seed, args.first_seed + (args.seeds or SUITES["training"].seeds))
-    if args.yahpo and not _installed("the training jobs", "onnxruntime"):
+    seeds = _seeds(args, "training")
+    if args.yahpo and not installed("the simulated jobs", "onnxruntime"):
         args.yahpo = None
     if args.suite == "speed":
         return measure_speed(args.yahpo)
@@ -84,16 +93,43 @@ def _measure(args: argparse.Namespace) -> str:
     return measure_warm_start(args.yahpo, seeds)
 
 
+def _train(args: argparse.Namespace) -> str:
+    names, seeds = args.problems or real.NAMES, _seeds(args, args.suite)
+    return real.compare(names, args.tables, _optuna_samplers(args), seeds, _runner(args))
+
+
+def _optuna_samplers(args: argparse.Namespace) -> list[str]:
+    """For a suite that runs its own studies."""
+    if args.trials or args.in_flight:
+        raise ValueError(
+            f"--suite {args.suite} has its own budgets: drop --trials and --in-flight."
+        )
+    samplers = _samplers(args)
+    for name in samplers:
+        optuna_sampler(name, f"--suite {args.suite}")
+        if CONTESTANTS[name].needs_cost:
+            raise ValueError(f"{name} reads a simulated job's cost: leave it out of this suite.")
+    return samplers
+
+
+def _samplers(args: argparse.Namespace) -> list[str]:
+    names = dict.fromkeys(args.samplers or SUITES[args.suite].samplers)
+    return [n for n in names if args.report_only or installed(n, CONTESTANTS[n].requires)]
+
+
+def _seeds(args: argparse.Namespace, suite: str) -> range:
+    return range(args.first_seed, args.first_seed + (args.seeds or SUITES[suite].seeds))
+
+
+def _runner(args: argparse.Namespace) -> Runner:
+    return Runner(args.output, args.workers, args.report_only)
+
+
 def _compare(args: argparse.Namespace) -> None:
-    jobs = _jobs(args)
-    if args.report_only:
-        stored = read_results(args.output)
-        results = [stored[run] for _, run in jobs if run in stored]
-    else:
-        args.output.parent.mkdir(parents=True, exist_ok=True)
-        results = run_all(jobs, args.output, args.workers)
+    jobs, runner = _jobs(args), _runner(args)
+    results = runner.results([[job] for job in jobs])
     if not results:
-        raise ValueError("There is nothing to report: no run of this selection has a result.")
+        raise ValueError(NOTHING_TO_REPORT)
     grouped = report.group(results)
     chosen, ran = args.samplers or SUITES[args.suite].samplers, {run.sampler for _, run in jobs}
     samplers = [name for name in dict.fromkeys(chosen) if name in ran]
@@ -101,24 +137,25 @@ def _compare(args: argparse.Namespace) -> None:
     if any(isinstance(problem, Training) for problem, _ in jobs):
         tables.insert(1, report.budgets(grouped, samplers))
     print(*tables, sep="\n\n")
-    if _installed("plots", "matplotlib"):
+    if installed("plots", "matplotlib"):
         from .reporting.figures import draw_all
 
-        paths = draw_all(grouped, args.output.with_name(f"{args.output.stem}-{args.suite}"))
+        paths = draw_all(grouped, runner.beside_output(args.suite))
         print(f"\nResults: {args.output}\nPlots: {', '.join(map(str, paths))}")
 
 
 def _jobs(args: argparse.Namespace) -> list[Job]:
     suite = SUITES[args.suite]
     in_flight = args.in_flight or suite.in_flight
+    if misplaced := [name for name in args.problems or () if name in real.NAMES]:
+        raise ValueError(f"{misplaced[0]} is a real training job: add --suite real.")
     found = (
         find_problem(name, args.tsplib, args.yahpo) for name in args.problems or suite.problems
     )
     problems = list({problem.name: problem for problem in found}.values())
-    samplers = list(dict.fromkeys(args.samplers or suite.samplers))
+    samplers = _samplers(args)
     if not args.report_only:
-        problems = [problem for problem in problems if _installed(problem.name, problem.requires)]
-        samplers = [name for name in samplers if _installed(name, CONTESTANTS[name].requires)]
+        problems = [problem for problem in problems if installed(problem.name, problem.requires)]
     for name in samplers:
         if in_flight > 1 and not CONTESTANTS[name].parallel:
             raise ValueError(f"{name} runs one trial at a time; leave it out, or --in-flight.")
@@ -127,16 +164,8 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
         raise ValueError("A training job has its own budget: leave out --trials and --in-flight.")
     return [
         (p, Run(p.name, sampler, seed, trials or p.trials, in_flight, p.data_digest))
-        for seed in range(args.first_seed, args.first_seed + (args.seeds or suite.seeds))
+        for seed in _seeds(args, args.suite)
         for p in problems
         for sampler in samplers
         if not CONTESTANTS[sampler].needs_cost or (isinstance(p, Training) and p.timed)
     ]
-
-
-def _installed(what: str, module: str | None) -> bool:
-    if module is None or find_spec(module) is not None:
-        return True
-    remedy = "pip install torch" if module == "torch" else "it comes with the `benchmarks` extra"
-    print(f"Skipping {what}: {module} is not installed ({remedy}).", file=sys.stderr)
-    return False

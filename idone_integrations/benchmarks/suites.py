@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .problems import training
 from .problems.catalogue import LONG_NAMES, NAMES
+from .real import suite as real
 
 _SHORT = [name for name in NAMES if name.startswith(("mixed-", "hpo", "nas"))]
 _PAPER = ("paper-advanced", "paper-basic", "annealing", "hyperopt", "random")
@@ -26,6 +27,7 @@ SUITES = {
     "parallel": Suite(
         ("hpolib-naval_propulsion", "hpolib-protein_structure"), ("idone", "tpe"), 30, in_flight=8
     ),
+    "real": Suite(real.NAMES, ("idone", "tpe"), seeds=10),
     "training": Suite(tuple(training.NAMES), ("idone", "idone-cost", "tpe"), seeds=48),
     "long": Suite(tuple(LONG_NAMES), ("idone", "tpe", "cma-es"), seeds=16),
     "paper": Suite(("route", "binary100"), _PAPER, seeds=5),

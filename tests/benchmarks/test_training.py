@@ -1,4 +1,4 @@
-"""The training jobs. Those that need YAHPO Gym's data run if IDONE_TEST_YAHPO names its folder."""
+"""The simulated jobs. Those that need YAHPO Gym's data run if IDONE_TEST_YAHPO names its folder."""
 
 import os
 import runpy

@@ -1,4 +1,4 @@
-"""Training jobs, with a budget in trials, hours or epochs. Progress is in hundredths of it."""
+"""Simulated jobs, with a budget in trials, hours or epochs. Progress is in hundredths of it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

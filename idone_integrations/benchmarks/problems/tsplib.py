@@ -1,11 +1,12 @@
 """Reading a distance matrix from a TSPLIB file."""
 
-import codecs
 import re
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .text import decode
 
 _SECTION = re.compile(r"^[ \t]*EDGE_WEIGHT_SECTION[ \t]*:?", re.MULTILINE | re.IGNORECASE)
 _SECTION_END = re.compile(r"\b(EOF|[A-Z_]+_SECTION)\b", re.IGNORECASE)
@@ -34,10 +35,7 @@ def read_tsplib(path: Path) -> tuple[str, NDArray[np.float64]]:
 def _decode(data: bytes) -> str:
     if data.startswith(b"\x1f\x8b"):
         raise ValueError("The TSPLIB file is compressed with gzip: unpack it first.")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # Only comments can hold letters outside ASCII, so a wrong guess changes no distance.
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    return "\n".join(text.rstrip("\x1a").splitlines())
+    return decode(data)
 
 
 def _matrix(header: dict[str, str], body: list[str]) -> NDArray[np.float64]:

@@ -16,7 +16,7 @@ from ...core.space.axes import Axis, Choice, Float, Int
 from ...core.space.encoding import Params
 
 WHERE_TO_GET_IT = (
-    "The training jobs need YAHPO Gym's data: download release 1.0.2 of "
+    "The simulated jobs need YAHPO Gym's data: download release 1.0.2 of "
     "https://github.com/slds-lmu/yahpo_data, and give its folder as --yahpo."
 )
 _FILES = ("model.onnx", "encoding.json", "config_space.json")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -28,13 +28,16 @@ def draw_all(grouped: Grouped, prefix: Path) -> list[Path]:
     return paths
 
 
-def convergence(grouped: Grouped) -> Figure:
+def convergence(grouped: Grouped, by_budget: Container[str] = training.NAMES) -> Figure:
+    """The problems in `by_budget` count equal parts of a budget, and the others trials."""
     figure = Figure(layout="constrained")
-    for axes, row in _panels(figure, grouped, "best score (mean ± s.e.)"):
+    for axes, row in _panels(figure, grouped, "best score (mean ± s.e.)", by_budget):
         ceiling = -math.inf
         for sampler, results in row.items():
             curves = curves_of(results)
-            trials, mean = np.arange(1, curves.shape[1] + 1), curves.mean(axis=0)
+            trials, mean = np.arange(1.0, curves.shape[1] + 1), curves.mean(axis=0)
+            if axes.get_title() in by_budget:
+                trials = np.linspace(0, 100, len(mean) + 1)[1:]
             error = curves.std(axis=0, ddof=len(curves) > 1) / math.sqrt(len(curves))
             axes.plot(trials, mean, color=_COLOURS[sampler], label=sampler)
             axes.fill_between(
@@ -51,7 +54,7 @@ def convergence(grouped: Grouped) -> Figure:
 
 def time_a_trial(grouped: Grouped) -> Figure:
     figure = Figure(layout="constrained")
-    for axes, row in _panels(figure, grouped, "processor time a trial (ms)"):
+    for axes, row in _panels(figure, grouped, "processor time a trial (ms)", training.NAMES):
         for sampler, results in row.items():
             seconds = np.mean([result.seconds for result in results], axis=0)
             middles = (np.arange(len(seconds)) + 0.5) * results[0].run.trials / len(seconds)
@@ -77,14 +80,14 @@ def by_size(sizes: dict[int, dict[str, list[Result]]]) -> Figure:
 
 
 def _panels(
-    figure: Figure, grouped: Grouped, label: str
+    figure: Figure, grouped: Grouped, label: str, by_budget: Container[str]
 ) -> Iterator[tuple[Axes, dict[str, list[Result]]]]:
     columns = min(len(grouped), 4)
     rows = math.ceil(len(grouped) / columns)
     figure.set_size_inches(max(3.2 * columns, 8), 2.6 * rows + 1.2)
     figure.supylabel(label)
     for i, (problem, row) in enumerate(grouped.items(), start=1):
-        unit = "% of the budget" if problem in training.NAMES else "trials"
+        unit = "% of the budget" if problem in by_budget else "trials"
         yield figure.add_subplot(rows, columns, i, title=problem, xlabel=unit), row
 
 

@@ -22,10 +22,20 @@ class Summary:
 
     @classmethod
     def of(cls, results: Sequence[Result]) -> "Summary":
-        curves = curves_of(results)
+        return cls.of_curves(curves_of(results))
+
+    @classmethod
+    def of_curves(cls, curves: Floats) -> "Summary":
         runs, trials = curves.shape
         error = curves[:, -1].std(ddof=1) / math.sqrt(runs) if runs > 1 else math.nan
         return cls(curves[:, -1].mean(), error, curves[:, (trials - 1) // 2].mean(), runs)
+
+    @classmethod
+    def over(cls, parts: Sequence["Summary"]) -> "Summary":
+        """Each part counts alike. How far the parts lie apart is no error of their mean."""
+        mean, half_way = np.mean([(part.mean, part.half_way) for part in parts], axis=0)
+        error = math.hypot(*(part.error for part in parts)) / len(parts)
+        return cls(mean, error, half_way, sum(part.runs for part in parts))
 
     def against(self, peer: "Summary") -> str:
         margin = 2 * math.hypot(self.error, peer.error)
@@ -100,9 +110,14 @@ def budgets(grouped: Grouped, samplers: Sequence[str]) -> str:
     ) + table(["problem", *samplers], rows)
 
 
-def _progress(curve: Floats, goal: float) -> str:
+def share_to_reach(curve: Floats, goal: float) -> float | None:
+    """The part of the budget, in twentieths, after which the curve is as low as the goal."""
     reached = np.flatnonzero(curve <= goal)
-    share = f" ({math.ceil(20 * (reached[0] + 1) / len(curve)) / 20:.2f})" if len(reached) else ""
+    return math.ceil(20 * (reached[0] + 1) / len(curve)) / 20 if len(reached) else None
+
+
+def _progress(curve: Floats, goal: float) -> str:
+    share = f" ({part:.2f})" if (part := share_to_reach(curve, goal)) else ""
     return f"{curve[(len(curve) - 1) // 2]:.2f}, {curve[-1]:.2f}{share}"
 
 
@@ -118,9 +133,12 @@ def _milliseconds(results: Sequence[Result]) -> str:
     return f"{1000 * np.mean([result.seconds for result in results]):.2f}"
 
 
+def with_error(mean: float, error: float, digits: int = 2) -> str:
+    return f"{mean:.{digits}f}" + ("" if math.isnan(error) else f" ± {error:.{digits}f}")
+
+
 def _cell(summary: Summary) -> str:
-    error = "" if math.isnan(summary.error) else f" ± {summary.error:.2f}"
-    return f"{summary.mean:.2f}{error} ({summary.runs})"
+    return f"{with_error(summary.mean, summary.error)} ({summary.runs})"
 
 
 def _tally(pairs: Sequence[tuple[Summary, Summary]]) -> str:

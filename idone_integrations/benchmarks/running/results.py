@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -28,6 +29,7 @@ class Result:
     run: Run
     improvements: list[tuple[int, float]]  # (trial from 0, score) whenever the best score fell
     seconds: list[float]  # the sampler's processor time a trial, over equal stretches of the run
+    test_loss: float | None = None  # of the best trial, in real training
 
     def curve(self) -> NDArray[np.float64]:
         """The best score so far, after each trial."""
@@ -37,8 +39,14 @@ class Result:
         return best
 
 
+def tenths(seconds: Sequence[float]) -> list[float]:
+    """The mean of each tenth of a run's trials."""
+    stretches = np.array_split(np.repeat(seconds, 1 if len(seconds) >= 10 else 10), 10)
+    return [round(float(part.mean()), 7) for part in stretches]
+
+
 def append_result(path: Path, result: Result) -> None:
-    record = {"format": FORMAT, **asdict(result)}
+    record = {"format": FORMAT, **{k: v for k, v in asdict(result).items() if v is not None}}
     with path.open("ab+") as file:
         file.seek(max(file.tell() - 1, 0))
         cut_short = file.read(1) not in (b"", b"\n")
@@ -65,7 +73,7 @@ def read_results(path: Path) -> dict[Run, Result]:
         try:
             run = Run(**record["run"])
             improvements = [(trial, score) for trial, score in record["improvements"]]
-            results[run] = Result(run, improvements, record["seconds"])
+            results[run] = Result(run, improvements, record["seconds"], record.get("test_loss"))
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path}, line {number} is not a result: {error!r}.") from error
     return results

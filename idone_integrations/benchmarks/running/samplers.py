@@ -119,3 +119,10 @@ CONTESTANTS = {
     "idone-cost": Contestant.of(partial(IDONESampler, cost=simulated_seconds), needs_cost=True),
     "cma-es": Contestant.of(partial(CmaEsSampler, with_margin=True), requires="cmaes"),
 }
+
+
+def optuna_sampler(name: str, problem: str) -> Callable[..., BaseSampler]:
+    """It takes a seed."""
+    if (make := CONTESTANTS[name].sampler) is None:
+        raise ValueError(f"{name} is no Optuna sampler, so it cannot run {problem}.")
+    return make
