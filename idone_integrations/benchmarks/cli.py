@@ -13,6 +13,7 @@ from .running.libraries import installed
 from .running.results import Run
 from .running.runner import NOTHING_TO_REPORT, Job, Runner
 from .running.samplers import CONTESTANTS, optuna_sampler
+from .situations import suite as situations
 from .special.coverage import measure_coverage
 from .special.speed import measure_speed
 from .special.warm_start import measure_warm_start
@@ -31,6 +32,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(_measure(args))
         elif args.suite == "real":
             print(_train(args))
+        elif args.suite == "situations":
+            samplers, seeds = _optuna_samplers(args), _seeds(args, args.suite)
+            print(situations.compare(args.problems, samplers, seeds, _runner(args)))
         else:
             _compare(args)
     except (ValueError, OSError) as error:
@@ -48,7 +52,8 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--suite", choices=[*SUITES, *_SPECIAL], default="quick", help="default: %(default)s")
     names = (
-        f"binaryN, or any of {', '.join(ALL_NAMES)}; with --suite real, {', '.join(real.NAMES)}"
+        f"binaryN, or any of {', '.join(ALL_NAMES)}; with --suite real, {', '.join(real.NAMES)}; "
+        "with --suite situations, patterns such as 'plateau/*/50/none'"
     )
     add("--problems", nargs="+", metavar="NAME", help=names)
     add("--samplers", nargs="+", choices=CONTESTANTS, help="the first is compared with the rest")

@@ -1,0 +1,66 @@
+"""The cross of landscapes, changes, times and reports, and the sample of it that is run."""
+
+import itertools
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+import numpy as np
+
+from .changes import CHANGES
+from .landscapes import LANDSCAPES
+from .reports import REPORTS
+
+TIMES = (20, 50, 110, 250)
+_CROSSES_WITH_REPORTS = 44
+
+
+class Cell(NamedTuple):
+    landscape: str
+    change: str
+    time: int  # how many trials have run before the change
+    reports: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.landscape}/{self.change}/{self.time}/{self.reports}"
+
+
+ALL_CELLS = [
+    cell
+    for cell in itertools.starmap(Cell, itertools.product(LANDSCAPES, CHANGES, TIMES, REPORTS))
+    if LANDSCAPES[cell.landscape].branches_by or not CHANGES[cell.change].after.extra_branch
+]
+
+
+def sample() -> list[Cell]:
+    """Always the same. It has each line by itself, and each landscape with each change."""
+    rng = np.random.default_rng(0)
+    silent = [cell for cell in ALL_CELLS if cell.reports == "none"]
+    chosen = {cell for cell in silent if cell.landscape == "bowl"}
+    chosen |= {cell for cell in silent if cell.change in ("nothing", "adds-branch")}
+    for _, at_all_times in itertools.groupby(silent, lambda cell: (cell.landscape, cell.change)):
+        cells = list(at_all_times)
+        chosen.add(cells[rng.integers(len(cells))])
+    chosen |= {Cell("bowl", "nothing", time, name) for name in REPORTS for time in TIMES[:-1]}
+    # Reports make a trial several times slower, so long studies are drawn less often.
+    reporting = [cell for cell in ALL_CELLS if cell.reports != "none"]
+    weights = np.array([1 / cell.time for cell in reporting])
+    drawn = rng.choice(len(reporting), _CROSSES_WITH_REPORTS, False, weights / weights.sum())
+    chosen |= {reporting[index] for index in drawn}
+    return [cell for cell in ALL_CELLS if cell in chosen]
+
+
+def matching(patterns: Sequence[str]) -> list[Cell]:
+    """From the whole cross. A pattern is a cell's name, with wildcards as in a shell."""
+    cells: list[Cell] = []
+    for pattern in patterns:
+        if not (found := [cell for cell in ALL_CELLS if fnmatchcase(cell.name, pattern)]):
+            raise ValueError(
+                f"No situation matches {pattern!r}; expected landscape/change/time/reports, where "
+                f"* stands for anything. The landscapes are {', '.join(LANDSCAPES)}; the changes "
+                f"{', '.join(CHANGES)}; the times {', '.join(map(str, TIMES))}; and the reports "
+                f"{', '.join(REPORTS)}."
+            )
+        cells += found
+    return list(dict.fromkeys(cells))
