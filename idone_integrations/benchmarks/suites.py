@@ -28,7 +28,7 @@ SUITES = {
         ("hpolib-naval_propulsion", "hpolib-protein_structure"), ("idone", "tpe"), 30, in_flight=8
     ),
     "real": Suite(real.NAMES, ("idone", "tpe"), seeds=10),
-    "situations": Suite((), ("idone", "tpe"), seeds=3),  # it draws its own problems
+    "situations": Suite((), ("idone", "tpe"), seeds=2),  # it draws its own problems
     "training": Suite(tuple(training.NAMES), ("idone", "idone-cost", "tpe"), seeds=48),
     "long": Suite(tuple(LONG_NAMES), ("idone", "tpe", "cma-es"), seeds=16),
     "paper": Suite(("route", "binary100"), _PAPER, seeds=5),

@@ -149,6 +149,18 @@ def test_an_earlier_trial_that_is_now_ruled_out_does_not_count(change):
     assert after.score(study) == math.log10(max(best - after.objective.optimum(), 0.001))
 
 
+def test_a_pruned_trial_counts_only_where_a_restriction_has_made_the_pruner_unfair():
+    before, study = run(reports="smooth-median", sampler="idone", trials=40)
+    after = replace(before, script=CHANGES["fixes"].after)
+    after.take_over(study)
+    after.run(study, 10)
+    assert {trial.state for trial in study.trials[40:]} == {TrialState.PRUNED}
+    best = min(after.objective.value(FixedTrial(trial.params)) for trial in study.trials[40:])
+    assert after.score(study) == math.log10(max(best - after.objective.optimum(), 0.001))
+    study.get_trials(deepcopy=False)[-1].user_attrs.update(result=-1, truth=1)
+    assert before.score(study) == math.log10(max(study.best_value, 0.001))
+
+
 def test_the_score_is_the_truth_of_the_trial_that_looked_best():
     phase, study = run("noisy")
     truth = phase.objective.value(FixedTrial(study.best_params))
@@ -173,21 +185,24 @@ def test_sharing_a_beginning_changes_no_trial(sampler):
 
 
 def test_a_cell_is_listed_only_if_fresh_seeds_confirm_it(benchmark, output):
-    gaps = {  # in the three rounds
-        "bowl": (-1, 1, 1),
-        "noisy": (1, -1, 1),
-        "cliff": (1, 1, 0.03),
-        "plateau": (1, 1, 0.5),
+    gaps = {  # on the first two seeds and on fresh ones; each has a deviation of 0.1
+        "bowl": (-1, 1),
+        "noisy": (1, -1),
+        "cliff": (1, 0.04),
+        "rounded": (1, 0.05),
+        "plateau": (0.01, 0.5),
     }
     for landscape, by_round in gaps.items():
         situation = Situation(Cell(landscape, "nothing", 20, "none"))
-        for seed, gap in enumerate(np.repeat(by_round, [2, 4, 12])):
+        for seed, gap in enumerate(np.repeat(by_round, [2, 20])):
             for sampler, score in (("idone", gap + 0.1 * (-1) ** seed - 2), ("tpe", -2)):
                 append_result(output, Result(situation.run_of(sampler, seed), [(59, score)], []))
     printed = benchmark(f"--seeds 2 --problems {' '.join(f'{k}/nothing/20/none' for k in gaps)}")
-    (listed,) = [line for line in printed.splitlines() if "/nothing/" in line]
-    assert listed == "| plateau/nothing/20/none | -1.50 | -2.00 | 0.50 ± 0.03 |"
-    assert "4 cells ran 2 seeds, 3 of them 6, and 2 suspects 12 fresh ones." in printed
+    assert [line for line in printed.splitlines() if "/nothing/" in line] == [
+        "| rounded/nothing/20/none | 20    | -1.95 | -2.00 | 0.05 ± 0.02 |",
+        "| plateau/nothing/20/none | 8     | -1.50 | -2.00 | 0.50 ± 0.04 |",
+    ]
+    assert "5 cells ran 2 seeds, and 4 were suspects." in printed
 
 
 def test_it_finds_a_sampler_that_is_behind_and_resumes(benchmark, output):
@@ -196,9 +211,9 @@ def test_it_finds_a_sampler_that_is_behind_and_resumes(benchmark, output):
     assert "tpe is ahead of random by two standard errors, on fresh seeds, in 1 of" in printed
     lines = output.read_text().splitlines(keepends=True)
     output.write_text("".join(lines[:-3]))
-    assert "The rounds of 1 cells are unfinished" in benchmark(f"{options} --report-only")
+    assert "The runs of 1 cells are unfinished" in benchmark(f"{options} --report-only")
     assert benchmark(options) == printed
-    assert len(read_results(output)) == len(output.read_text().splitlines()) == 2 * (3 + 6)
+    assert len(read_results(output)) == len(output.read_text().splitlines()) == 2 * (1 + 8)
 
 
 def test_a_change_is_shown_at_every_time(benchmark, output):

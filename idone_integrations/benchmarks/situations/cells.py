@@ -40,15 +40,17 @@ def sample() -> list[Cell]:
     chosen = {cell for cell in silent if cell.landscape == "bowl"}
     chosen |= {cell for cell in silent if cell.change in ("nothing", "adds-branch")}
     for _, at_all_times in itertools.groupby(silent, lambda cell: (cell.landscape, cell.change)):
-        cells = list(at_all_times)
-        chosen.add(cells[rng.integers(len(cells))])
-    chosen |= {Cell("bowl", "nothing", time, name) for name in REPORTS for time in TIMES[:-1]}
-    # Reports make a trial several times slower, so long studies are drawn less often.
+        chosen.update(_draw(list(at_all_times), 1, rng))
+    chosen |= {Cell("bowl", "nothing", time, name) for name in REPORTS for time in TIMES[:2]}
     reporting = [cell for cell in ALL_CELLS if cell.reports != "none"]
-    weights = np.array([1 / cell.time for cell in reporting])
-    drawn = rng.choice(len(reporting), _CROSSES_WITH_REPORTS, False, weights / weights.sum())
-    chosen |= {reporting[index] for index in drawn}
+    chosen.update(_draw(reporting, _CROSSES_WITH_REPORTS, rng))
     return [cell for cell in ALL_CELLS if cell in chosen]
+
+
+def _draw(cells: Sequence[Cell], count: int, rng: np.random.Generator) -> list[Cell]:
+    """A long study is drawn less often, for it takes more of the suite's time."""
+    weights = np.array([1 / cell.time for cell in cells])
+    return [cells[i] for i in rng.choice(len(cells), count, False, weights / weights.sum())]
 
 
 def matching(patterns: Sequence[str]) -> list[Cell]:

@@ -9,7 +9,7 @@ from optuna.trial import FrozenTrial
 from .changes import Restriction, Script
 from .landscapes import Landscape
 
-_BRANCH_FLOORS, _EXTRA_BRANCH_FLOOR = (0.0, 0.1, 0.2), -0.3
+_BRANCH_FLOORS, _EXTRA_BRANCH_FLOOR = (0.0, 0.1, 0.2), -1.0
 _CHOICE_PENALTIES, _DEFAULT_CHOICE_PENALTY = (0.0, 0.05, 0.1, 0.15, 0.2), 0.1
 _BEST_DEPTH, _DEPTH_PENALTY = 5, 0.02  # the latter for each squared level away from the best
 _DEFAULT_FLOAT = 0.1

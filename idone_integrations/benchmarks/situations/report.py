@@ -18,7 +18,7 @@ def by_time(comparisons: Mapping[Cell, Comparison], samplers: Sequence[str]) -> 
     if not rows:
         return ""
     return (
-        f"The first round's mean score by the time of the change: {samplers[0]} ({samplers[1]}), "
+        f"The mean score by the time of the change: {samplers[0]} ({samplers[1]}), "
         "lower is better\n\n"
     ) + table(["landscape", "change", "reports", *map(str, TIMES)], rows)
 
@@ -28,7 +28,15 @@ def losses(comparisons: Mapping[Cell, Comparison], samplers: Sequence[str]) -> s
     if not comparisons:
         return f"{ahead} in no cell."
     rows = [
-        [cell.name, f"{c.ours.mean():.2f}", f"{c.theirs.mean():.2f}", with_error(c.gap, c.error)]
+        [
+            cell.name,
+            str(len(c.ours)),
+            f"{c.ours.mean():.2f}",
+            f"{c.theirs.mean():.2f}",
+            with_error(c.gap, c.error),
+        ]
         for cell, c in comparisons.items()
     ]
-    return f"{ahead} in {len(rows)} of the cells:\n\n" + table(["cell", *samplers, "gap"], rows)
+    return f"{ahead} in {len(rows)} of the cells:\n\n" + table(
+        ["cell", "seeds", *samplers, "gap"], rows
+    )

@@ -29,7 +29,9 @@ def _smooth(steps: int, x: float, rng: np.random.Generator) -> tuple[Ints, Float
 
 
 def _converging(x: float, rng: np.random.Generator) -> tuple[Ints, Floats]:
-    return _from_one(np.exp(-(8 + 16 * x) * _PROGRESS) + rng.normal(0, 0.002, _EPOCHS))
+    """A high rate is done within a few steps, and a low one improves to the last."""
+    excess = np.exp(-(2 * 30**x) * _PROGRESS)
+    return _from_one(excess - excess[-1] + rng.normal(0, 0.001, _EPOCHS))
 
 
 def _overfitting(x: float, rng: np.random.Generator) -> tuple[Ints, Floats]:

@@ -69,7 +69,11 @@ class Phase:
     def score(self, study: optuna.Study) -> float:
         """log10 of the true regret of the trial that the user would take."""
         objective, trials = self.objective, study.get_trials(deepcopy=False)
-        results = [t.user_attrs for t in trials if "result" in t.user_attrs and objective.admits(t)]
+        states = [TrialState.COMPLETE]
+        # After a restriction the pruner goes by trials that are ruled out, and may stop all others.
+        if self.script.restriction or REPORTS[self.reports].stops_when_done:
+            states.append(TrialState.PRUNED)
+        results = [t.user_attrs for t in trials if t.state in states and objective.admits(t)]
         taken = min(results, key=lambda attrs: attrs["result"], default={"truth": math.inf})
         score = math.log10(np.clip(taken["truth"] - objective.optimum(), _LEAST_REGRET, 1))
         if self.script.uses_cost:  # a tenth of the bill is worth a tenth of the regret
@@ -87,6 +91,7 @@ class Phase:
         rng = np.random.default_rng([self.seed, 2, trial.number])
         result = truth + rng.normal(0, LANDSCAPES[self.landscape].noise)
         trial.set_user_attr("truth", truth)
+        trial.set_user_attr("result", result)
         steps, excess = reports.curve(trial.params["x"], rng)
         curve = zip(steps.tolist(), (result + excess).tolist(), strict=True)
         for count, (step, value) in enumerate(curve, start=1):
@@ -99,7 +104,6 @@ class Phase:
                 study.tell(trial, state=TrialState.PRUNED)
                 return
             yield True
-        trial.set_user_attr("result", result)
         study.tell(trial, result)
 
 

@@ -1,5 +1,6 @@
-"""Three rounds, each on seeds of its own, that narrow the cells down to the real losses."""
+"""Narrowing the cells down to those in which a loss holds up on fresh seeds."""
 
+import math
 import sys
 from collections.abc import Sequence
 
@@ -13,35 +14,37 @@ from .changes import CHANGES, Restriction
 from .comparison import Comparison
 from .study import Phase, Situation
 
-_SECOND_ROUND, _THIRD_ROUND = 2, 6  # times the first round's seeds
+# A suspect gets fresh seeds until it is cleared or listed. Each round has the fresh seeds in all,
+# and the standard errors of the gap up to which it is cleared, and above which it is listed. Early
+# rounds ask for more than two, or chance would get several tries.
+_ROUNDS = ((4, 0.0, math.inf), (8, 0.5, 4.0), (12, 1.0, 3.5), (20, 2.0, 2.0))
 
 
 def compare(
     patterns: Sequence[str] | None, samplers: Sequence[str], seeds: range, runner: Runner
 ) -> str:
-    """`seeds` are the first round's. The later rounds take those that follow."""
+    """Every cell runs the `seeds`, and the suspects those that follow."""
     if len(samplers) != 2:
         raise ValueError(f"The situations compare two samplers; got {', '.join(samplers)}.")
     cells = _runnable(matching(patterns) if patterns else sample())
-    more = range(seeds.start, seeds.stop + _SECOND_ROUND * len(seeds))
-    fresh = range(more.stop, more.stop + _THIRD_ROUND * len(seeds))
-
     first = _round("every cell", cells, samplers, seeds, runner)
     if not first:
         raise ValueError(NOTHING_TO_REPORT)
-    behind = [cell for cell, comparison in first.items() if comparison.gap > 0]
-    second = _round("cells that are behind", behind, samplers, more, runner)
-    suspects = [cell for cell, comparison in second.items() if comparison.is_behind_by(errors=1)]
-    # Among hundreds of cells some are behind by chance, so the seeds that picked them do not count.
-    third = _round("suspects", suspects, samplers, fresh, runner)
-    losses = {cell: result for cell, result in third.items() if result.is_behind_by(errors=2)}
+    suspects = [cell for cell, comparison in first.items() if comparison.gap > 0]
+    summary = f"{len(first)} cells ran {len(seeds)} seeds, and {len(suspects)} were suspects."
 
-    summary = (
-        f"{len(first)} cells ran {len(seeds)} seeds, {len(second)} of them {len(more)}, and "
-        f"{len(third)} suspects {len(fresh)} fresh ones."
-    )
-    if unfinished := len(cells + behind + suspects) - len(first) - len(second) - len(third):
-        summary += f" The rounds of {unfinished} cells are unfinished, so the list may grow."
+    # Among hundreds of cells some are behind by chance, so the seeds that picked them do not count.
+    losses, unfinished = dict[Cell, Comparison](), len(cells) - len(first)
+    for count, cleared, listed in _ROUNDS:
+        fresh = range(seeds.stop, seeds.stop + count)
+        results = _round(f"suspects, {count} fresh seeds", suspects, samplers, fresh, runner)
+        unfinished += len(suspects) - len(results)
+        losses |= {cell: r for cell, r in results.items() if r.is_behind_by(errors=listed)}
+        undecided = (cell for cell in results if cell not in losses)
+        suspects = [cell for cell in undecided if results[cell].is_behind_by(errors=cleared)]
+    if unfinished:
+        summary += f" The runs of {unfinished} cells are unfinished, so the list may grow."
+    losses = {cell: losses[cell] for cell in cells if cell in losses}
     tables = report.by_time(first, samplers), report.losses(losses, samplers)
     return "\n\n".join([*filter(None, tables), summary, f"Results: {runner.output}"])
 
@@ -50,6 +53,8 @@ def _round(
     label: str, cells: Sequence[Cell], samplers: Sequence[str], seeds: range, runner: Runner
 ) -> dict[Cell, Comparison]:
     """Without the cells that lack a result, as they may if nothing is to be run."""
+    if not cells:
+        return {}
     batches: dict[Phase, list[Job]] = {}
     situations = [Situation(cell) for cell in cells]
     for situation in situations:
