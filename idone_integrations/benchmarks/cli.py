@@ -109,7 +109,8 @@ def _optuna_samplers(args: argparse.Namespace) -> list[str]:
         raise ValueError(
             f"--suite {args.suite} has its own budgets: drop --trials and --in-flight."
         )
-    samplers = _samplers(args)
+    if not (samplers := _samplers(args)):
+        raise ValueError(NOTHING_TO_REPORT)
     for name in samplers:
         optuna_sampler(name, f"--suite {args.suite}")
         if CONTESTANTS[name].needs_cost:

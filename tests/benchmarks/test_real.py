@@ -186,6 +186,14 @@ def test_without_lightgbm_the_other_jobs_run(benchmark, folder, monkeypatch):
     assert "| network" in printed.out
 
 
+def test_without_any_sampler_nothing_is_trained(benchmark, monkeypatch, capsys, tmp_path):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    with pytest.raises(SystemExit, match="2"):
+        benchmark("--samplers gp")
+    assert "Skipping gp: torch is not installed" in capsys.readouterr().err
+    assert not (tmp_path / "results.jsonl").exists()
+
+
 def test_stored_results_open_with_their_test_losses():
     path = FIXTURES / "real-results-1.jsonl"
     lines = [json.loads(line) for line in path.read_text().splitlines()]
