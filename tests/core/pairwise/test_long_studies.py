@@ -29,16 +29,26 @@ def test_the_gaussian_learns_a_valleys_shape():
     assert np.linalg.cond(np.cov((gaussian.draw(999, rng) @ ROTATION).T)) < 100  # at first, 90,000
 
 
-@pytest.mark.parametrize("how", ["straight", "resumed", "eight workers"])
+@pytest.mark.parametrize("how", ["straight", "resumed"])
 def test_a_slanted_valley_is_followed(how):
+    assert best_in_the_valley(how, seed=0) < 0.05
+
+
+def test_eight_workers_follow_a_slanted_valley():
+    # Single runs end between 0.0002 and 0.26, and another processor's rounding acts as another
+    # seed. The median is 0.04 with descents, and 0.8 without them.
+    assert np.median([best_in_the_valley("eight workers", seed) for seed in range(3)]) < 0.2
+
+
+def best_in_the_valley(how, seed):
     storage = optuna.storages.InMemoryStorage()
     new_study(storage=storage, study_name="s")
     count = 8 if how == "eight workers" else 1
     workers = [
         optuna.load_study(study_name="s", storage=storage, sampler=IDONESampler(seed=i))
-        for i in range(count)
+        for i in range(count * seed, count * (seed + 1))
     ]
-    running, rng = [], np.random.default_rng(0)
+    running, rng = [], np.random.default_rng(seed)
     for number in range(700):
         study = workers[number % count]
         if how == "resumed" and number % 50 == 0:
@@ -47,7 +57,7 @@ def test_a_slanted_valley_is_followed(how):
         running.append((trial, valley(trial)))
         if len(running) == count:
             study.tell(*running.pop(rng.integers(count)))
-    assert study.best_value < 0.05
+    return study.best_value
 
 
 def test_a_used_up_basin_is_left_and_the_best_is_still_recommended():
