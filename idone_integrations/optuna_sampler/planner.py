@@ -12,7 +12,7 @@ from ..core.candidates.rules import Allowed, as_rule
 from ..core.loop.request import Request
 from ..core.loop.startup import first_value
 from ..core.models import check_size
-from ..core.space.axes import Axis, Choice, contains, count_levels, on_open_bound, same_kind
+from ..core.space.axes import Axis, Choice, contains, same_kind
 from ..core.space.encoding import Params
 from ..core.space.equality import same_value
 from .distributions import native
@@ -77,9 +77,7 @@ class Planner:
             return False
         if isinstance(axis, Choice) and whole is not axis:
             self._record.layout.declare(name, axis)  # so that `allowed` sees the objective's own
-        bounds_will_do = self._record.engine.options.to_the_letter or count_levels(axis) == 1
-        value = params[name]
-        return contains(axis, value) and (bounds_will_do or not on_open_bound(axis, value))
+        return self._record.engine.could_propose(axis, params[name])
 
     def _turn(self, name: str, axis: Axis) -> None:
         """The trial asks for what the plan lacks, or has got other values than were planned."""
@@ -117,7 +115,7 @@ class Planner:
             proposal = record.engine.propose(number, request)
             plan.params, plan.compared = proposal.params, len(had)
             publish_plan(self._study, self._trial, record.layout.axes, plan.params)
-            if proposal.repeat or record.engine.options.to_the_letter:
+            if not proposal.must_be_unique:
                 return
             if not record.update(all_trials(self._study)) or not record.engine.clashes(number):
                 return

@@ -13,8 +13,8 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from ..core import checks
-from ..core.answers.estimate import Results
 from ..core.answers.recommendation import Recommendation, recommend
+from ..core.answers.results import Results, results_of
 from ..core.candidates.rules import Allowed, as_rule, check_allowed, obeys
 from ..core.loop import stored
 from ..core.loop.options import Options
@@ -169,3 +169,9 @@ class IDONESampler(BaseSampler):
         if state["format"] == 1 and not self._seeded and stored.has_empty_cache(state):
             self._options = replace(self._options, seed_is_final=False)
         self._lock = threading.RLock()
+
+
+@results_of.register(Study)
+def _results_of_study(study: Study, objective: int | None) -> Results:
+    sampler = study.sampler if isinstance(study.sampler, IDONESampler) else IDONESampler()
+    return sampler._results_of(study, objective)

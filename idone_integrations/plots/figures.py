@@ -13,8 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..core import checks
+from ..core.answers.results import results_of
 from ..core.answers.slices import Slices
 from ..core.arrays import Floats
+from ..optuna_sampler import sampler  # noqa: F401  It registers how to read a Study.
 from .labels import label_axis, wrapped
 
 _PANEL = 30  # characters across
@@ -28,7 +30,7 @@ def plot_effects(
 
     The band is wide where the trials say little.
     """
-    slices = _slices(source, objective)
+    slices = Slices(results_of(source, objective))
     columns = slices.ranked() if params is None else slices.columns(params)
     across = 3 if len(columns) <= 9 else 5
     spans = [_span(slices, column, across) for column in columns]
@@ -58,7 +60,7 @@ def plot_effects(
 def plot_interactions(source: Any, *, top: int = 10, objective: int | None = None) -> Figure:
     """Up to `top` pairs of parameters whose joint effect the trials show to be no mere sum."""
     top = checks.integer("top", top, minimum=1)
-    slices = _slices(source, objective)
+    slices = Slices(results_of(source, objective))
     strengths = slices.interactions(top)
     shown = sorted(strengths, key=strengths.__getitem__)
     names = [
@@ -79,7 +81,7 @@ def plot_surface(
     source: Any, *, params: Sequence[str] | None = None, objective: int | None = None
 ) -> Figure:
     """The model over two parameters, with the trials on it. By default the strongest two."""
-    slices = _slices(source, objective)
+    slices = Slices(results_of(source, objective))
     columns = slices.ranked() if params is None else slices.columns(params)
     pair = next((p for p in itertools.combinations(columns, 2) if slices.coexist(*p)), None)
     if pair is None or (params is not None and len(columns) != 2):
@@ -110,19 +112,6 @@ def plot_surface(
     key = {"trials": trials, "best point": best, "pale: no trials nearby": Patch(color="0.9")}
     figure.legend(key.values(), key, loc="outside upper center", ncols=3, frameon=False)
     return figure
-
-
-def _slices(source: Any, objective: int | None) -> Slices:
-    if hasattr(source, "_results"):
-        return Slices(source._results(objective))
-    from optuna import Study
-
-    from ..optuna_sampler.sampler import IDONESampler
-
-    if not isinstance(source, Study):
-        raise ValueError(f"source must be a Study, an IDONESearch or an Optimizer, got {source!r}.")
-    sampler = source.sampler if isinstance(source.sampler, IDONESampler) else IDONESampler()
-    return Slices(sampler._results_of(source, objective))
 
 
 def _draw_effect(axes: Axes, slices: Slices, column: int, width: int) -> None:

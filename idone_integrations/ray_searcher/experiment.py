@@ -9,7 +9,7 @@ from ray.air.constants import TRAINING_ITERATION
 from ray.tune.result import DONE, TIME_TOTAL_S
 from ray.tune.search.variant_generator import generate_variants
 
-from ..core.answers.estimate import Results
+from ..core.answers.results import Results
 from ..core.candidates.rules import Allowed, Rule, as_rule, obeys
 from ..core.loop.engine import Engine
 from ..core.loop.options import Options
@@ -178,4 +178,4 @@ class Experiment:
                 as_run = self.template.build(dict(ended.params), given)
                 reading = read(self.template.root, as_run, objects.known)
                 objects.given[other] = reading.given
-                self.engine.amend(other, reading.params)
+                self.engine.amend(ended, reading.params)

@@ -11,8 +11,8 @@ from ray import cloudpickle
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher
 
-from ..core.answers.estimate import Results
 from ..core.answers.recommendation import Recommendation, recommended_trial
+from ..core.answers.results import Results, results_of
 from ..core.candidates.rules import Allowed, check_allowed
 from ..core.loop import checkpoint, stored
 from ..core.loop.engine import Engine
@@ -239,3 +239,6 @@ class IDONESearch(Searcher):
 
     def _results(self, objective: int | None) -> Results:
         return self._configured().results(objective, self._allowed)
+
+
+results_of.register(IDONESearch, IDONESearch._results)

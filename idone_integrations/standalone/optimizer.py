@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..core import checks
-from ..core.answers.estimate import Results
 from ..core.answers.recommendation import Recommendation, recommend
+from ..core.answers.results import Results, results_of
 from ..core.candidates.rules import Allowed, as_rule, check_allowed, obeys
 from ..core.loop import stored
 from ..core.loop.engine import Engine
@@ -148,6 +148,9 @@ class Optimizer:
             engine = engine_from_plain(options, DeclaredLayout(axes), state["trials"])
         self._engine, self._allowed, self._asked = engine, state["allowed"], state["asked"]
         self._costs = CostReader()
+
+
+results_of.register(Optimizer, Optimizer._results)
 
 
 def _check_space(space: Mapping[str, Axis]) -> None:

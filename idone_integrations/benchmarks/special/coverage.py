@@ -10,6 +10,7 @@ import optuna
 from optuna.trial import FixedTrial
 from tqdm import tqdm
 
+from ...core.answers.results import results_of
 from ...core.answers.slices import Slices
 from ...core.space.axes import Float
 from ...optuna_sampler.sampler import IDONESampler
@@ -31,7 +32,7 @@ class Probe:
 def probe(objective: Objective, seed: int) -> Iterator[Probe]:
     """At both ends and the middle of each float, the others being held at the recommendation."""
     sampler = IDONESampler(seed=seed)
-    slices = Slices(sampler._results_of(_study(objective, sampler, _TRIALS), None))
+    slices = Slices(results_of(_study(objective, sampler, _TRIALS), None))
     best = slices.space.decode(slices.centre())
     for name in (name for name in best if isinstance(slices.space.by_name[name], Float)):
         positions, (good, _, bad), _ = slices.effect(slices.space.column[name])

@@ -1,19 +1,14 @@
 """A model of one objective in its own units, with the noise learnt: for answers, not for search."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from .. import checks
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..regression.dual_fit import Factor
 from ..regression.kernel import kernel_units
 from ..regression.likelihood import Evidence, KernelPrior
 from ..space.encoding import fingerprints
-from ..space.layout import Layout
-from ..trials.observation import Observation
 from ..trials.targets import clip_infinities
+from .results import Results
 
 _MOST_POINTS = 400
 _LEARN_FROM = 150
@@ -21,42 +16,6 @@ _LEARN_FROM = 150
 # continuous noise never gives, make those the likelier cause.
 _NOISE_EVIDENCE, _NOISE_EVIDENCE_DESPITE_TIES = 4.0, 15.0
 _NEGLIGIBLE_NOISE = 1e-4  # of the prior variance: that much is the model's own misfit
-
-
-@dataclass(frozen=True)
-class Results:
-    """The trials that ran to their end, seen through one objective."""
-
-    layout: Layout
-    observations: list[Observation]
-    values: Floats  # lower is better
-    sign: int  # times `values` gives the user's own
-    feasible: Bools
-    label: str
-
-    @classmethod
-    def of(
-        cls,
-        layout: Layout,
-        history: Sequence[Observation],
-        signs: Sequence[int],
-        objective: int | None,
-        usable: Callable[[Observation], bool],
-        names: Sequence[str] = (),
-    ) -> "Results":
-        index = 0 if objective is None else checks.integer("objective", objective, minimum=0)
-        if index >= len(signs) or (objective is None and len(signs) > 1):
-            raise ValueError(
-                f"objective is {objective}; expected the index of one of the {len(signs)} "
-                f"objectives, from 0 to {len(signs) - 1}."
-            )
-        complete = [observation for observation in history if observation.complete]
-        if not complete:
-            raise ValueError("No trial with parameters is complete yet; run some first.")
-        values = np.array([observation.values[index] for observation in complete])
-        feasible = [o.violation == 0 and usable(o) for o in complete]
-        label = names[index] if names else "objective"
-        return cls(layout, complete, values, signs[index], np.array(feasible), label)
 
 
 class Estimate:
@@ -83,7 +42,7 @@ class Estimate:
         logs, evidence = _best_kernel(prior, units[learn], self.targets[learn])
         kernel, noisy = prior.kernel(logs), self._repeats_differ(values)
         if noisy is None:
-            quiet = _best_kernel(_without_noise(prior), units[learn], self.targets[learn])[1]
+            quiet = _best_kernel(prior.without_noise(), units[learn], self.targets[learn])[1]
             below_knee = values[above <= 0]
             tied = len(np.unique(below_knee)) < len(below_knee)
             needed = _NOISE_EVIDENCE_DESPITE_TIES if tied else _NOISE_EVIDENCE
@@ -125,11 +84,6 @@ def head_and_spread(count: int, most: int) -> Ints:
         return np.arange(count)
     half = most // 2
     return np.concatenate([np.arange(half), np.linspace(half, count - 1, half).astype(int)])
-
-
-def _without_noise(prior: KernelPrior) -> KernelPrior:
-    centre, spread = np.append(prior.centre[:-1], np.log(1e-6)), np.append(prior.spread[:-1], 0.1)
-    return replace(prior, centre=centre, spread=spread)
 
 
 def _best_kernel(prior: KernelPrior, units: Floats, targets: Floats) -> tuple[Floats, float]:

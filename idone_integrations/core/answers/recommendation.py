@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..trials.observation import Observation
-from .estimate import Estimate, Results
+from .estimate import Estimate
+from .results import Results
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,9 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..regression.kernel import axis_distances, kernel_units
 from .band import Band
-from .estimate import Estimate, Results
+from .estimate import Estimate
 from .interactions import Pair, find_interactions
+from .results import Results
 
 _NEARBY = 0.12  # in units
 

@@ -2,13 +2,16 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from ..arrays import Floats
+from ..space.axes import Axis, contains, count_levels, on_open_bound
 from ..space.encoding import Params, fingerprints
 from ..space.layout import Layout
 from ..trials.curves import Report
+from ..trials.interruptions import Interruptions
 from ..trials.ledger import Ledger
-from ..trials.observation import Observation, Outcome, TrialId
+from ..trials.observation import Ending, Observation, Outcome, TrialId
 from .choosing import Chooser
 from .fitted import Fitted
 from .options import Options
@@ -25,12 +28,13 @@ class Engine:
         options: Options,
         layout: Layout,
         ledger: Ledger | None = None,
+        doubtful: dict[int, tuple[float, ...]] | None = None,
         said_exhausted: bool = False,
     ) -> None:
         self.options, self.layout, self.said_exhausted = options, layout, said_exhausted
         self._ledger = ledger or Ledger()
+        self.interruptions = Interruptions(self._ledger, doubtful or {})
         self._fitted: Fitted | None = None
-        self._revision = 0
         self._exhausted_at: object = None
 
     def propose(self, trial: TrialId, request: Request) -> Proposal:
@@ -51,7 +55,7 @@ class Engine:
         params = self.layout.space.decode(point)
         params.update({name: request.fixed[name] for name in params if name in request.fixed})
         self.running(trial, params)
-        return Proposal(params, repeat)
+        return Proposal(params, must_be_unique=not (repeat or self.options.to_the_letter))
 
     def running(self, trial: TrialId, params: Params) -> None:
         """A trial runs that someone else planned, or it got other values than were planned."""
@@ -63,15 +67,16 @@ class Engine:
 
     def finish(self, trial: TrialId, outcome: Outcome) -> None:
         """A trial ran to its end, was stopped early, or failed. It need not have been proposed."""
-        self._ledger.finish(trial, outcome)
+        ended = self._ledger.finish(trial, outcome)
+        self.interruptions.judge_by_ended(ended, interrupted=outcome.ending is Ending.INTERRUPTED)
 
     def release(self, trial: TrialId) -> None:
         """A trial will give no result, and its point is free again."""
         self._ledger.release(trial)
 
-    def amend(self, trial: TrialId, params: Params) -> None:
+    def amend(self, ended: Observation, params: Params) -> None:
         """More has come to light of the parameters that a finished trial had."""
-        self._ledger.amend(trial, params)
+        self._ledger.revise(replace(ended, params=params))
 
     def params_of(self, trial: TrialId) -> Params | None:
         """Of a trial that runs, or that may be resumed after it was released or had failed."""
@@ -87,7 +92,7 @@ class Engine:
 
     @property
     def history(self) -> Sequence[Observation]:
-        self._ledger.settle()
+        self._settle()
         return self._ledger.history
 
     @property
@@ -96,12 +101,17 @@ class Engine:
 
     def snapshot(self) -> Ledger:
         """A copy of the trials, to store or to start another engine from."""
-        self._ledger.settle()
+        self._settle()
         return self._ledger.copy()
 
     def exhausted(self, request: Request) -> bool:
         """Whether trials have taken every point that `request` could get."""
         return self._chooser(None, request).exhausted()
+
+    def could_propose(self, axis: Axis, value: object) -> bool:
+        """Whether the value lies on the axis and, where the search keeps off them, on no bound."""
+        bounds_will_do = self.options.to_the_letter or count_levels(axis) == 1
+        return contains(axis, value) and (bounds_will_do or not on_open_bound(axis, value))
 
     def clashes(self, trial: TrialId) -> bool:
         """Whether another trial has the point of this running one."""
@@ -115,18 +125,23 @@ class Engine:
         others = [params for other, params in self.in_flight.items() if other != trial]
         return self.layout.space.encode(others)
 
+    def _settle(self) -> None:
+        self.interruptions.judge_by_unfinished()
+        self._ledger.update_estimates()
+
     def _catch_up(self) -> Fitted:
         space, fitted, history = self.layout.space, self._fitted, self.history
+        revised = self._ledger.take_revised_rows()
+        self._fitted = None  # an interrupted update must not be continued
         if (
             fitted is None
             or fitted.space is not space
-            or self._revision != self._ledger.revision
+            or any(row < fitted.count for row in revised)
             or len(history) - fitted.count >= _REBUILD_FROM
         ):
             fitted = Fitted(space, self.options.model, fitted)
-        self._fitted = None  # an interrupted update must not be continued
         fitted.catch_up(history)
-        self._fitted, self._revision = fitted, self._ledger.revision
+        self._fitted = fitted
         return fitted
 
     def _say_exhausted(self) -> None:

@@ -22,4 +22,4 @@ class Request:
 @dataclass(frozen=True)
 class Proposal:
     params: Params
-    repeat: bool  # nothing untried was left
+    must_be_unique: bool  # false if nothing untried was left, or if the model allows repeats

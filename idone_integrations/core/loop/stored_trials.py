@@ -1,7 +1,6 @@
 """An engine's trials as plain data."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,7 @@ def engine_to_plain(engine: Engine) -> Plain:
             trial: {step: (list(report.values), report.seconds) for step, report in steps.items()}
             for trial, steps in ledger.reports.items()
         },
-        "doubtful": ledger.doubtful,
+        "doubtful": dict(engine.interruptions.doubtful),
         "said_exhausted": engine.said_exhausted,
     }
 
@@ -43,15 +42,8 @@ def engine_from_plain(options: Options, layout: Layout, plain: Plain) -> Engine:
     if "details" not in plain:
         plain = _from_format_1(plain)
     history = [
-        replace(
-            Observation(params_from_plain(axes, params), *outcome),
-            trial=trial,
-            cost=cost,
-            imported=imported,
-            row=row,
-            curve=curve and Curve(*map(np.array, curve)),
-        )
-        for row, ((params, *outcome), (trial, cost, imported, curve)) in enumerate(
+        _observation(axes, row, result, details)
+        for row, (result, details) in enumerate(
             zip(plain["history"], plain["details"], strict=True)
         )
     ]
@@ -60,8 +52,25 @@ def engine_from_plain(options: Options, layout: Layout, plain: Plain) -> Engine:
         for trial, steps in plain["reports"].items()
     }
     running, released = (_points(axes, plain[key]) for key in ("running", "released"))
-    ledger = Ledger(history, running, released, reports, dict(plain["doubtful"]))
-    return Engine(options, layout, ledger, plain["said_exhausted"])
+    ledger = Ledger(history, running, released, reports)
+    return Engine(options, layout, ledger, dict(plain["doubtful"]), plain["said_exhausted"])
+
+
+def _observation(axes: Mapping[str, Axis], row: int, result: Any, details: Any) -> Observation:
+    params, values, constraints, failed, estimated = result
+    trial, cost, imported, curve = details
+    return Observation(
+        params_from_plain(axes, params),
+        values=values,
+        constraints=constraints,
+        failed=failed,
+        estimated=estimated,
+        trial=trial,
+        cost=cost,
+        curve=curve and Curve(*map(np.array, curve)),
+        imported=imported,
+        row=row,
+    )
 
 
 def _points(axes: Mapping[str, Axis], plain: Mapping[Any, Plain]) -> dict[Any, Plain]:
@@ -85,7 +94,7 @@ def _from_format_1(plain: Plain) -> Plain:
         failed.pop(trial, None)
         trial = done.pop() if done and not has_failed else trial
         curve = None if estimated else curves.get(tuple(values))
-        details.append((trial, None, True, curve))  # as imported, for no excursion chose it
+        details.append((trial, None, True, curve))  # as imported, for no descent chose it
     tickets = plain.get("tickets", {ticket: ticket for ticket in plain["running"]})
     return plain | {
         "details": details,

@@ -56,11 +56,6 @@ class CostModel:
 
 
 def _ridge(features: Floats, targets: Floats) -> Floats:
-    """In whichever form is the smaller."""
-    dual = len(features) < features.shape[1]
-    narrow = features.T if dual else features
-    gram = linalg.product(np.ascontiguousarray(narrow.T), narrow)
-    root = linalg.cholesky(gram + _RIDGE * np.eye(len(gram)))[1]
-    right = targets if dual else linalg.times(features.T, targets)
-    solved = linalg.times(root, linalg.times(root.T, right))
-    return linalg.times(features.T, solved) if dual else solved
+    """Ridge regression in dual form: the trials are bounded in number, and the features are not."""
+    gram = linalg.product(features, features.T)
+    return linalg.times(features.T, linalg.solve_regularised(gram, _RIDGE, targets))

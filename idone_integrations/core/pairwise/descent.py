@@ -125,8 +125,8 @@ class Descent:
         gaps = squares[:, None] + squares[:count] - 2 * linalg.product(white, white[:count].T)
         gaps = np.maximum(gaps, 0) / len(self.columns)
         similarity = matern52(np.sqrt(5 * gaps) / _LENGTH)
-        root = linalg.cholesky(similarity[:count] + _NOISE * np.eye(count))[1]
-        return linalg.times(similarity[count:], linalg.times(root, linalg.times(root.T, scores)))
+        weights = linalg.solve_regularised(similarity[:count], _NOISE, scores)
+        return linalg.times(similarity[count:], weights)
 
     def _own(self, units: Floats) -> Floats:
         """An absent parameter takes no step."""

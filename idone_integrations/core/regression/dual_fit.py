@@ -43,14 +43,11 @@ class Factor:
         units = np.delete(self.units, index, axis=0)
         return Factor(self.kernel, units, upper[:-1], np.delete(rotated[:, :-1], index, axis=0))
 
-    def solve(self, vector: Floats) -> Floats:
-        return linalg.times(self.inverse, linalg.times(self.inverse.T, vector))
-
     def fit(self, targets: Floats, prior_mean: float | None = None) -> "Fit":
         """One solve. By default the prior mean is the generalised least-squares one."""
         if prior_mean is None:
             prior_mean = self.level(targets)
-        weights = self.solve(targets - prior_mean)
+        weights = linalg.solve(self.inverse, targets - prior_mean)
         variance = max(float(weights @ (targets - prior_mean)) / len(targets), 1e-12)
         return Fit(self, weights, prior_mean, variance)
 
@@ -62,7 +59,7 @@ class Factor:
 
     def level(self, targets: Floats) -> float:
         """The targets' mean, with a cluster of points counting as about one."""
-        shares = self.solve(np.ones(len(targets)))
+        shares = linalg.solve(self.inverse, np.ones(len(targets)))
         return float(shares @ targets / shares.sum())
 
 

@@ -1,6 +1,6 @@
 """Choosing the kernel's lengths, mix and noise by marginal likelihood, under a prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
@@ -9,6 +9,9 @@ from ..arrays import Bools, Floats
 from ..space.encoding import Space
 from . import linalg
 from .kernel import Kernel, axis_distances, matern52
+
+# Where the kernel's hyperparameters stand in the vector of their logarithms.
+_RATES, _MIX, _REACH, _NOISE = slice(-5), slice(-5, -2), -2, -1
 
 
 @dataclass(frozen=True)
@@ -39,13 +42,19 @@ class KernelPrior:
     def carried_over(self, earlier: "KernelPrior", logs: Floats) -> Floats:
         """What was learnt under the prior of another space, for the names that this one shares."""
         learnt = logs - earlier.centre
-        by_name = dict(zip(earlier.names, learnt, strict=False))
-        return self.centre + np.append([by_name.get(name, 0) for name in self.names], learnt[-5:])
+        by_name = dict(zip(earlier.names, learnt[_RATES], strict=True))
+        rates = [by_name.get(name, 0) for name in self.names]
+        return self.centre + np.append(rates, np.delete(learnt, _RATES))
+
+    def without_noise(self) -> "KernelPrior":
+        centre, spread = self.centre.copy(), self.spread.copy()
+        centre[_NOISE], spread[_NOISE] = np.log(1e-6), 0.1
+        return replace(self, centre=centre, spread=spread)
 
     def kernel(self, logs: Floats) -> Kernel:
-        reach, noise = np.exp(logs[-2:]).tolist()
-        mix = softmax(logs[-5:-2])
-        return Kernel(self.unordered, np.exp(logs[:-5]), mix, reach, noise + self.least_noise)
+        rates, mix = np.exp(logs[_RATES]), softmax(logs[_MIX])
+        reach, noise = np.exp(logs[[_REACH, _NOISE]]).tolist()
+        return Kernel(self.unordered, rates, mix, reach, noise + self.least_noise)
 
 
 class Evidence:

@@ -39,6 +39,16 @@ def cholesky(matrix: Floats) -> tuple[Floats, Floats]:
     return lower.T, inverse
 
 
+def solve(inverse_root: Floats, vector: Floats) -> Floats:
+    """matrix^-1 vector, given the inverse of the matrix's Cholesky factor."""
+    return times(inverse_root, times(inverse_root.T, vector))
+
+
+def solve_regularised(gram: Floats, regularisation: float, vector: Floats) -> Floats:
+    """(gram + regularisation * I)^-1 vector."""
+    return solve(cholesky(gram + regularisation * np.eye(len(gram)))[1], vector)
+
+
 def product(left: Floats, right: Floats, *, upper: bool = False) -> Floats:
     """left @ right, in tiles. `upper` says that `right` is upper triangular."""
     result = np.empty((len(left), right.shape[1]), left.dtype)

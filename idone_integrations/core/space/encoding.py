@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -28,10 +28,12 @@ class Space:
         self.axes = list(axes.values())
         self.column = {name: i for i, name in enumerate(axes)}
         self.unordered = np.array([isinstance(axis, Choice) for axis in self.axes], dtype=bool)
-        table = np.array([_describe(axis) for axis in self.axes], dtype=float).reshape(-1, 8)
-        self.levels, self.low, self.high, self.step, self._decimals = table.T[:5]
-        log, self._mean, self._deviation = table.T[5:]
-        self._log, self._normal = log > 0, self._deviation > 0
+        rows = np.array([_describe(axis) for axis in self.axes], dtype=float)
+        table = _Description(*rows.reshape(-1, len(_Description._fields)).T)
+        self.levels, self.low, self.high = table.levels, table.low, table.highest_level
+        self.step, self._decimals = table.step, table.ten_to_the_decimals
+        self._mean, self._deviation = table.mean, table.deviation
+        self._log, self._normal = table.log > 0, self._deviation > 0
         self._any_log, self._any_normal = bool(self._log.any()), bool(self._normal.any())
         self._origin = self._to_scale(self.low)
         span = self._to_scale(self.high) - self._origin
@@ -132,15 +134,27 @@ class Space:
         return scaled
 
 
-def _describe(axis: Axis) -> tuple[float, ...]:
-    """levels, low, highest level, step, 10^(decimal places), log, mean, deviation."""
+class _Description(NamedTuple):
+    """Each field holds a number for one axis, or an array for all of them."""
+
+    levels: Any
+    low: Any
+    highest_level: Any
+    step: Any
+    ten_to_the_decimals: Any = 1
+    log: Any = False
+    mean: Any = 0
+    deviation: Any = 0
+
+
+def _describe(axis: Axis) -> _Description:
     if isinstance(axis, Choice):
-        return len(axis.choices), 0, len(axis.choices) - 1, 1, 1, False, 0, 0
+        return _Description(len(axis.choices), low=0, highest_level=len(axis.choices) - 1, step=1)
     return _describe_number(axis)
 
 
 @lru_cache(maxsize=4096)
-def _describe_number(axis: Int | Float) -> tuple[float, ...]:
+def _describe_number(axis: Int | Float) -> _Description:
     high, decimals = axis.high, 1
     if axis.step is not None:
         low, step = Decimal(repr(axis.low)), Decimal(repr(axis.step))
@@ -148,8 +162,10 @@ def _describe_number(axis: Int | Float) -> tuple[float, ...]:
         places = -min(int(low.as_tuple().exponent), int(step.as_tuple().exponent), 0)
         if places < 20 and max(abs(axis.low), abs(high)) * 10**places < 2**50:
             decimals = 10**places
-    mean, deviation = (axis.mean, axis.deviation) if isinstance(axis, Normal) else (0, 0)
-    return count_levels(axis), axis.low, high, axis.step or 0, decimals, axis.log, mean, deviation
+    row = _Description(count_levels(axis), axis.low, high, axis.step or 0, decimals, axis.log)
+    if isinstance(axis, Normal):
+        return row._replace(mean=axis.mean, deviation=axis.deviation)
+    return row
 
 
 def _position(axis: Axis, value: Any) -> float:

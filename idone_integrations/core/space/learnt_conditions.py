@@ -8,7 +8,7 @@ from graphlib import TopologicalSorter
 from .axes import Axis, Choice, choice_index
 from .conditions import Condition
 from .encoding import Params, Space
-from .learning_conditions import Example, Examples
+from .parent_search import Example, Examples
 
 _RECENT, _LANDMARKS = 64, 128
 _PATIENT_MISSES = 6  # a parameter that is missed more often is looked into ever more rarely

@@ -1,18 +1,16 @@
-"""The record of every trial. It alone decides which were stopped early, and what they are worth."""
+"""The record of every trial, with up-to-date estimates for those that were stopped early."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ..space.encoding import Params
 from .curves import Curve, Report
 from .observation import Ending, Observation, Outcome, TrialId
-from .stopped import estimate_ends
+from .stopped import with_estimates
 
-_PEERS = 64  # complete curves that estimates go by, from all over the study
-_LOOK_BACK = 256  # stopped trials that are estimated anew when a curve is completed
+_MOST_PEERS = 64  # complete curves that estimates go by, taken from all over the study
+_REESTIMATED_TRIALS = 256  # the latest stopped ones are estimated anew when a curve is completed
 
 
 @dataclass
@@ -21,18 +19,13 @@ class Ledger:
     running: dict[TrialId, Params] = field(default_factory=dict)
     released: dict[TrialId, Params] = field(default_factory=dict)  # they may be resumed after all
     reports: dict[TrialId, dict[int, Report]] = field(default_factory=dict)  # of those two kinds
-    # Interrupted trials that no ended trial has outrun: their own last values, by row of `history`.
-    doubtful: dict[int, tuple[float, ...]] = field(default_factory=dict)
-    revision: int = (
-        0  # counts the changes to rows that were there already, apart from new estimates
-    )
 
     def __post_init__(self) -> None:
         self._rows = {observation.trial: row for row, observation in enumerate(self.history)}
-        with_curves = [observation for observation in self.history if observation.curve]
-        self._complete = [o.row for o in with_curves if o.complete]
-        self._stopped = [o.row for o in with_curves if o.estimated]
-        self._outdated = set(self._stopped)
+        self._complete = {o.row for o in self.history if o.curve and o.complete}
+        self._stopped = [o.row for o in self.history if o.curve and o.estimated]
+        self._outdated, self._peers_at_last_estimate = set(self._stopped), 0
+        self._revised: set[int] = set()
 
     def start(self, trial: TrialId, params: Params) -> None:
         self.released.pop(trial, None)
@@ -44,101 +37,65 @@ class Ledger:
             known.popitem()  # it has been restarted
         known.update(reports)
 
-    def finish(self, trial: TrialId, outcome: Outcome) -> None:
+    def finish(self, trial: TrialId, outcome: Outcome) -> Observation:
         reports = self.reports.pop(trial, None)
         self.running.pop(trial, None)
         self.released.pop(trial, None)
-        curve, row = Curve.of(reports) if reports else None, len(self.history)
-        values = tuple(outcome.values)
-        if failed := not values or any(map(math.isnan, values)):
-            values = ()
+        failed = not outcome.values or any(map(math.isnan, outcome.values))
         limits = {k: math.inf if math.isnan(v) else v for k, v in outcome.constraints.items()}
-        self._rows[trial] = row
-        details = trial, outcome.cost, curve, outcome.imported, row
-        self.history.append(Observation(outcome.params, values, limits, failed, False, *details))
-        if curve is not None:
-            self._confirm([(doubted, [curve]) for doubted in self.doubtful])
-        if values and outcome.ending is Ending.STOPPED:
-            self.history[row] = self._as_stopped(self.history[row])
-        elif values and outcome.ending is Ending.INTERRUPTED and curve is not None:
-            self.doubtful[row], revision = values, self.revision
-            self._confirm([(row, (o.curve for o in reversed(self.history) if o.curve))])
-            self.revision = revision  # no model has seen this row yet
-        if curve is not None and self.history[row].complete:
-            self._complete.append(row)
-            self._outdated.update(self._stopped[-_LOOK_BACK:])
+        observation = Observation(
+            outcome.params,
+            values=() if failed else tuple(outcome.values),
+            constraints=limits,
+            failed=failed,
+            estimated=outcome.ending is Ending.STOPPED and not failed,
+            trial=trial,
+            cost=outcome.cost,
+            curve=Curve.of(reports) if reports else None,
+            imported=outcome.imported,
+            row=len(self.history),
+        )
+        self._rows[trial] = observation.row
+        self.history.append(observation)
+        self._index_curve(observation)
+        return observation
 
     def release(self, trial: TrialId) -> None:
         if trial in self.running:
             self.released[trial] = self.running.pop(trial)
 
-    def amend(self, trial: TrialId, params: Params) -> None:
-        row = self._rows[trial]
-        self._revise(row, replace(self.history[row], params=params))
+    def revise(self, observation: Observation) -> None:
+        """Put it in the place of the one that has its row."""
+        self.history[observation.row] = observation
+        self._revised.add(observation.row)
+        self._index_curve(observation)
+
+    def take_revised_rows(self) -> set[int]:
+        """The rows that were revised since the last call. A new estimate is no revision."""
+        rows, self._revised = self._revised, set()
+        return rows
 
     def ended(self, trial: TrialId) -> Observation | None:
         return self.history[self._rows[trial]] if trial in self._rows else None
 
     def copy(self) -> "Ledger":
         reports = {trial: dict(steps) for trial, steps in self.reports.items()}
-        running, released = dict(self.running), dict(self.released)
-        return Ledger(list(self.history), running, released, reports, dict(self.doubtful))
+        return Ledger(list(self.history), dict(self.running), dict(self.released), reports)
 
-    def settle(self) -> None:
-        """Bring verdicts and estimates up to date with all the curves known by now."""
-        self._judge_by_unfinished_trials()
-        if self._outdated:
-            self._estimate([self.history[row] for row in sorted(self._outdated)])
-            self._outdated.clear()
+    def update_estimates(self) -> None:
+        if len(self._complete) != self._peers_at_last_estimate:
+            self._outdated.update(self._stopped[-_REESTIMATED_TRIALS:])
+        stopped = [self.history[row] for row in self._outdated if self.history[row].estimated]
+        if stopped:
+            rows = sorted(self._complete)[:: 1 + len(self._complete) // _MOST_PEERS]
+            for observation in with_estimates(stopped, [self.history[row] for row in rows]):
+                self.history[observation.row] = observation
+        self._outdated, self._peers_at_last_estimate = set(), len(self._complete)
 
-    def _judge_by_unfinished_trials(self) -> None:
-        """They show as much as ended ones, but what they show may still change."""
-        reached = {trial: next(reversed(steps)) for trial, steps in self.reports.items() if steps}
-        curves: dict[TrialId, Curve] = {}
-        for row, values in self.doubtful.items():
-            observation = self.history[row]
-            own = observation.curve
-            outrun = False
-            for trial, step in reached.items():
-                if own is not None and step >= own.end and not outrun:
-                    curves[trial] = curves.get(trial) or Curve.of(self.reports[trial])
-                    outrun = curves[trial].leads(own)
-            if outrun and not observation.estimated:
-                self._revise(row, self._as_stopped(observation))
-            elif observation.estimated and not outrun:
-                self._revise(row, replace(observation, values=values, estimated=False, share=1.0))
-
-    def _confirm(self, cases: Iterable[tuple[int, Iterable[Curve]]]) -> None:
-        """A trial was stopped early if one that was ahead of it went on for longer."""
-        for row, rivals in cases:
-            observation = self.history[row]
-            own = observation.curve
-            if own and any(rival.end > own.end and rival.leads(own) for rival in rivals):
-                del self.doubtful[row]
-                self._revise(row, self._as_stopped(observation))
-
-    def _as_stopped(self, observation: Observation) -> Observation:
-        if observation.curve is not None:
+    def _index_curve(self, observation: Observation) -> None:
+        if observation.curve and observation.complete:
+            self._complete.add(observation.row)
+        elif observation.curve and observation.estimated:
+            self._complete.discard(observation.row)
             self._stopped.append(observation.row)
             self._outdated.add(observation.row)
-        return replace(observation, estimated=True)
-
-    def _estimate(self, observations: list[Observation]) -> None:
-        stopped = [(o, o.curve) for o in observations if o.estimated and o.curve]
-        if not stopped:
-            return
-        spread = (self.history[row] for row in self._complete[:: 1 + len(self._complete) // _PEERS])
-        peers = [(o.curve, o.values) for o in spread if o.complete and o.curve]
-        finals = np.array([values for _, values in peers]).reshape(-1, len(stopped[0][0].values))
-        curves, peer_curves = [curve for _, curve in stopped], [curve for curve, _ in peers]
-        by_length = sorted(peer_curves, key=lambda curve: curve.end)
-        whole = by_length[len(peers) // 2] if peers else max(curves, key=lambda curve: curve.end)
-        for (old, curve), ends in zip(
-            stopped, estimate_ends(curves, peer_curves, finals), strict=True
-        ):
-            values = tuple(np.where(np.isnan(ends), old.values, ends).tolist())
-            self.history[old.row] = replace(old, values=values, share=curve.share_of(whole))
-
-    def _revise(self, row: int, observation: Observation) -> None:
-        self.history[row] = observation
-        self.revision += 1

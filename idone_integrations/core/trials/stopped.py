@@ -1,29 +1,33 @@
 """What trials that were stopped early would probably have ended with."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Floats
-from .curves import Curve
+from .observation import Observation
 
 
-def estimate_ends(stopped: Sequence[Curve], peers: Sequence[Curve], finals: Floats) -> Floats:
-    """(stopped, m), from complete curves and their (peers, m) final values.
+def with_estimates(
+    stopped: Sequence[Observation], peers: Sequence[Observation]
+) -> Iterator[Observation]:
+    """The stopped trials, with values from the complete `peers`. All of them have curves.
 
     Each gets the final value that has the same rank among the peers as its last report has at that
     step. An early value itself would blame the parameters for the training that they never got.
     And ranks need neither steps that are epochs, nor reports in the objective's units.
     """
-    steps, objectives = np.array([curve.end for curve in stopped]), finals.shape[1]
-    ends = np.array([curve.values[-1, :objectives] for curve in stopped])
-    if not peers:
-        return ends
-    early = np.array([peer.at(steps)[:, :objectives] for peer in peers])  # (peers, stopped, m)
-    for trial, objective in np.ndindex(ends.shape):
-        value = float(ends[trial, objective])
-        ends[trial, objective] = _same_rank(value, early[:, trial, objective], finals[:, objective])
-    return ends
+    curves, peer_curves = ([o.curve for o in group if o.curve] for group in (stopped, peers))
+    m, steps = len(stopped[0].values), np.array([curve.end for curve in curves])
+    finals = np.array([peer.values for peer in peers]).reshape(len(peers), m)
+    early = np.array([peer.at(steps)[:, :m] for peer in peer_curves]).reshape(-1, len(steps), m)
+    by_length = sorted(peer_curves or curves, key=lambda curve: curve.end)
+    whole = by_length[len(peers) // 2 if peers else -1]
+    for i, (trial, curve) in enumerate(zip(stopped, curves, strict=True)):
+        ends = [_same_rank(curve.values[-1, j], early[:, i, j], finals[:, j]) for j in range(m)]
+        values = tuple(np.where(np.isnan(ends), trial.values, ends).tolist())
+        yield replace(trial, values=values, share=curve.share_of(whole))
 
 
 def _same_rank(value: float, early: Floats, final: Floats) -> float:

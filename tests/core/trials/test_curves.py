@@ -13,7 +13,7 @@ def end(ledger, curve, final=None):
     ledger.report(trial, {step: Report([value]) for step, value in curve.items()})
     ending = Ending.STOPPED if final is None else Ending.COMPLETE
     ledger.finish(trial, Outcome({}, [curve[max(curve)] if final is None else final], ending))
-    ledger.settle()
+    ledger.update_estimates()
     return ledger.history[-1]
 
 
