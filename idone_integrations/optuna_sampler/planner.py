@@ -114,7 +114,7 @@ class Planner:
             plan.attempts += 1
             proposal = record.engine.propose(number, request)
             plan.params, plan.compared = proposal.params, len(had)
-            publish_plan(self._study, self._trial, record.layout.axes, plan.params)
+            self._publish()
             if not proposal.must_be_unique:
                 return
             if not record.update(all_trials(self._study)) or not record.engine.clashes(number):
@@ -134,7 +134,11 @@ class Planner:
         self._draw(name, axis)
         engine.running(trial.number, plan.params)
         if name in record.translator.ambiguous:
-            publish_plan(self._study, trial, layout.axes, plan.params)
+            self._publish()
+
+    def _publish(self) -> None:
+        axes, with_cost = self._record.layout.axes, self._record.cost is not None
+        publish_plan(self._study, self._trial, axes, self._plan.params, with_cost=with_cost)
 
     def _draw(self, name: str, axis: Axis) -> None:
         params, options = self._plan.params, self._record.engine.options

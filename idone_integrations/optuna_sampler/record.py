@@ -16,7 +16,7 @@ from ..core.trials.curves import Report, thinned
 from ..core.trials.observation import Ending, Outcome
 from .distributions import Translator
 from .reading import Bookmark
-from .storage import constraints_of, has_plan, read_plan
+from .storage import constraints_of, is_planned, read_plan
 
 
 @dataclass
@@ -55,7 +55,8 @@ class StudyRecord:
     def update(self, trials: Sequence[FrozenTrial]) -> bool:
         """Read what is new or still running. True if that was more than one trial."""
         unread = self._bookmark.advance(trials)
-        for trial in unread:
+        # In the order in which they ended, which is how a sampler that was there has seen them.
+        for trial in sorted(unread, key=lambda trial: trial.datetime_complete or datetime.max):
             if trial.state.is_finished():
                 self._read_finished(trial)
             else:
@@ -96,9 +97,8 @@ class StudyRecord:
             values = curve[steps[-1]] if pruned else values
         ending = Ending.STOPPED if pruned else Ending.COMPLETE
         constraints, cost = constraints_of(trial), self._cost_of(trial) if values else None
-        outcome = Outcome(
-            self.received(trial), values, ending, constraints, cost, not has_plan(trial)
-        )
+        imported = not is_planned(trial, with_cost=self.cost is not None)
+        outcome = Outcome(self.received(trial), values, ending, constraints, cost, imported)
         self.engine.finish(trial.number, outcome)
 
     def _cost_of(self, trial: FrozenTrial) -> float | None:

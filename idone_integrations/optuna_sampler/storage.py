@@ -34,9 +34,13 @@ def constraints_of(trial: FrozenTrial) -> Mapping[str, float]:
     return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}
 
 
-def publish_plan(study: Study, trial: FrozenTrial, axes: Mapping[str, Axis], plan: Params) -> None:
+def publish_plan(
+    study: Study, trial: FrozenTrial, axes: Mapping[str, Axis], plan: Params, *, with_cost: bool
+) -> None:
     known = {name: value for name, value in plan.items() if name in axes and isinstance(name, str)}
     plain = {"format": _FORMAT, "params": params_to_plain(axes, known)}
+    if with_cost:
+        plain["with_cost"] = True
     text = json.dumps(plain, separators=(",", ":"), default=float)
     for i, start in enumerate(range(0, len(text), _CHUNK)):
         _set_attribute(study, trial, _KEY.format(i), text[start : start + _CHUNK])
@@ -62,21 +66,26 @@ def _set_attribute(study: Study, trial: FrozenTrial, key: str, value: Any) -> No
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
-def has_plan(trial: FrozenTrial) -> bool:
-    return _KEY.format(0) in trial.system_attrs
+def is_planned(trial: FrozenTrial, *, with_cost: bool) -> bool:
+    """Whether one of our samplers planned it and, if `with_cost`, weighed costs in doing so."""
+    return "with_cost" in _stored_plan(trial) if with_cost else _KEY.format(0) in trial.system_attrs
 
 
 def read_plan(trial: FrozenTrial, axes: Mapping[str, Axis]) -> Params:
-    """A plan is only advice, so one that is half written or from a newer release is skipped."""
-    if not has_plan(trial):
+    try:
+        params = _stored_plan(trial)["params"]
+        return {name: _value(axes[name], plain) for name, plain in params.items() if name in axes}
+    except (LookupError, TypeError):
         return {}
+
+
+def _stored_plan(trial: FrozenTrial) -> dict[str, Any]:
+    """A plan is only advice, so one that is half written or from a newer release is skipped."""
     chunks = (trial.system_attrs.get(_KEY.format(i), "") for i in itertools.count())
     try:
         # A longer, earlier plan may have left chunks after the end.
         plain, _ = json.JSONDecoder().raw_decode("".join(itertools.takewhile(bool, chunks)))
-        if plain["format"] != _FORMAT:
-            return {}
-        return {k: _value(axes[k], v) for k, v in plain["params"].items() if k in axes}
+        return dict(plain) if plain["format"] == _FORMAT else {}
     except (ValueError, LookupError, TypeError):
         return {}
 

@@ -92,12 +92,12 @@ def test_of_two_workers_with_one_idea_at_one_moment_one_gives_way(monkeypatch):
     first, second = two_workers(told=23)
     publish, overtaken = planner.publish_plan, []
 
-    def publish_late(study, trial, axes, plan):
+    def publish_late(study, trial, axes, plan, **options):
         if not overtaken:
             overtaken.append(True)
             second.enqueue_trial(dict(plan))
             second.optimize(grid, 1)
-        publish(study, trial, axes, plan)
+        publish(study, trial, axes, plan, **options)
 
     monkeypatch.setattr(planner, "publish_plan", publish_late)
     first.optimize(grid, 1)

@@ -54,7 +54,7 @@ def _measure(model: Predictor, task: str) -> Scale:
     moves, best = Moves(space, np.arange(len(space)), rng), accuracy.max()
     for point in points[np.argsort(-accuracy)[:_CLIMBS]]:
         for radius in np.geomspace(0.3, 0.01, _ROUNDS):
-            near = moves.mutations(point[None], _MUTATIONS, np.full(len(space), radius))
+            near = moves.mutations(point[None], _MUTATIONS, radius)
             candidates = np.vstack([point, near])
             found = predict(candidates)[0]
             point, best = candidates[found.argmax()], max(best, found.max())

@@ -9,34 +9,23 @@ from ..regression.dual_fit import Factor
 from ..regression.kernel import axis_distances, is_absent, kernel_units
 from ..regression.likelihood import Evidence, KernelPrior
 from ..space.encoding import Space
-from ..trials.targets import clip_infinities
-from .estimate import head_and_spread
+from .estimate import KERNEL_TRIALS, Estimate, head_and_spread
 
-_LINEAR_SHARE = 0.8  # of the trials; the scale turns logarithmic beyond them
 _DEVIATIONS = 3.0
-# In units, from the nearest good trial along an axis: a cliff may begin, and is quite possible.
-_NEAR, _FAR = 0.1, 0.6
-_LEARN_FROM = 150
+# A cliff cannot lie within the first distance of a good trial, and is likely beyond the second.
+_SAFE_UNITS, _UNKNOWN_UNITS = 0.1, 0.6
 
 
 class Band:
-    """`values` has the best first, and lower is better."""
+    """On the trials and the scale of `estimate`. Lower is better."""
 
-    def __init__(self, space: Space, points: Floats, values: Floats) -> None:
-        self._space, values = space, clip_infinities(values)
-        units = kernel_units(space, points)
-        self._units, self._is_good = units, values <= np.median(values)
-        self._lowest, excess = values.min(), values - values.min()
-        # A penalty must not set the scale, however many trials have it.
-        usual = excess[excess <= 1000 * np.median(excess)]
-        self._scale = float(np.quantile(usual, _LINEAR_SHARE)) or float(excess.max()) or 1.0
-        targets = np.log1p(np.minimum(excess / self._scale, 100))
-        self._worst = float(targets.max())
+    def __init__(self, space: Space, estimate: Estimate) -> None:
+        units, targets = kernel_units(space, estimate.points), estimate.targets
+        self._space, self._units, self._to_values = space, units, estimate.scale.to_values
+        self._is_good, self._worst = targets <= np.median(targets), float(targets.max())
 
-        prior, rows = (
-            KernelPrior.default(space, rate_spread=0.7),
-            head_and_spread(len(units), _LEARN_FROM),
-        )
+        prior = KernelPrior.default(space, rate_spread=0.7)
+        rows = head_and_spread(len(units), KERNEL_TRIALS)
         logs = prior.centre
         if np.ptp(targets[rows]) > 0:
             logs = Evidence(prior, units[rows], targets[None, rows]).climb(logs, steps=25)
@@ -60,10 +49,10 @@ class Band:
         good, bad = np.min(edges, axis=0), np.max(edges, axis=0)
         # No smooth model foresees a cliff. Only a good trial nearby shows that there is none.
         gaps = self._gaps(column, units)
-        doubt = np.clip((gaps - _NEAR) / (_FAR - _NEAR), 0, 1) ** 2
+        doubt = np.clip((gaps - _SAFE_UNITS) / (_UNKNOWN_UNITS - _SAFE_UNITS), 0, 1) ** 2
         # Nor can it be ruled out that an untried stretch is as good as the best.
         good -= (
-            np.clip(2 * gaps / _NEAR - 1, 0, 1)
+            np.clip(2 * gaps / _SAFE_UNITS - 1, 0, 1)
             * np.maximum(good, 0)
             * (not self._space.unordered[column])
         )
@@ -77,6 +66,3 @@ class Band:
         good = self._units[has_it & (self._is_good | first), column]
         distances = axis_distances(units[:, [column]], good, self._space.unordered[[column]])
         return np.asarray(distances.min(axis=1, initial=1))
-
-    def _to_values(self, targets: Floats) -> Floats:
-        return np.asarray(self._lowest + self._scale * np.expm1(targets))

@@ -7,11 +7,14 @@ from ..regression.dual_fit import Factor
 from ..regression.kernel import kernel_units
 from ..regression.likelihood import Evidence, KernelPrior
 from ..space.encoding import fingerprints
-from ..trials.targets import clip_infinities
+from ..trials.targets import LogScale, clip_infinities
 from .results import Results
 
-_MOST_POINTS = 400
-_LEARN_FROM = 150
+_MOST_TRIALS = 400
+KERNEL_TRIALS = 150  # from which the kernel's hyperparameters are learnt
+_LINEAR_SHARE = 0.8  # of the trials; the scale turns logarithmic beyond them
+_PENALTY_RATIO = 1000  # times as far from the best as the median trial
+_USUAL_WIDTHS, _MOST_WIDTHS = 3, 100  # of the scale, behind the best value
 # The log likelihood that noise must gain. Kinks and jumps gain some too, and tied values, which
 # continuous noise never gives, make those the likelier cause.
 _NOISE_EVIDENCE, _NOISE_EVIDENCE_DESPITE_TIES = 4.0, 15.0
@@ -23,28 +26,21 @@ class Estimate:
         self._space = space = results.layout.space
         # The best feasible trials, and others from all over the study.
         order = np.lexsort((results.values, ~results.feasible))
-        self.rows = order[head_and_spread(len(order), _MOST_POINTS)]
+        self.rows = order[head_and_spread(len(order), _MOST_TRIALS)]
         self.points = space.encode([results.observations[row].params for row in self.rows])
         self.values, self._feasible = results.values[self.rows], results.feasible[self.rows]
         values = clip_infinities(self.values)
-        # Linear where the good trials are and logarithmic beyond, so one blow-up swamps nothing.
-        lowest, middle, upper = np.quantile(values, [0, 0.5, 0.75])
-        best_feasible = values[0]
-        self._scale = float(upper - lowest) or float(np.ptp(values)) or 1.0
-        self._knee = max(middle + 2 * self._scale, best_feasible)
-        above = (values - self._knee) / self._scale
-        self.targets = np.where(above > 0, np.log1p(np.log1p(np.abs(above))), above)
-        self._most = max(self.targets.max(), 1)
+        self.scale, self.targets = _on_a_log_scale(values)
 
         units = kernel_units(space, self.points)
-        learn = head_and_spread(len(units), _LEARN_FROM if len(space) <= 200 else 64)
+        learn = head_and_spread(len(units), KERNEL_TRIALS if len(space) <= 200 else 64)
         prior = KernelPrior.default(space, least_noise=1e-7)
         logs, evidence = _best_kernel(prior, units[learn], self.targets[learn])
         kernel, noisy = prior.kernel(logs), self._repeats_differ(values)
         if noisy is None:
             quiet = _best_kernel(prior.without_noise(), units[learn], self.targets[learn])[1]
-            below_knee = values[above <= 0]
-            tied = len(np.unique(below_knee)) < len(below_knee)
+            usual = values[self.targets < np.log1p(_USUAL_WIDTHS)]  # penalties tie by design
+            tied = len(np.unique(usual)) < len(usual)
             needed = _NOISE_EVIDENCE_DESPITE_TIES if tied else _NOISE_EVIDENCE
             noisy = kernel.noise > _NEGLIGIBLE_NOISE and evidence - quiet > needed
         self.noisy = noisy
@@ -60,16 +56,9 @@ class Estimate:
 
     def interval(self, points: Floats, deviations: float) -> Floats:
         """(3, c): below, at and above the mean of the noise-free value. Lower is still better."""
-        similarity = self._similarity(points)
+        similarity = self._fit.similarity(kernel_units(self._space, points))
         margins = np.outer([-deviations, 0, deviations], self._fit.deviation(similarity))
-        return self._to_values(self._fit.mean(similarity) + margins)
-
-    def _similarity(self, points: Floats) -> Floats:
-        return self._fit.similarity(kernel_units(self._space, points))
-
-    def _to_values(self, targets: Floats) -> Floats:
-        above = np.where(targets > 0, np.expm1(np.expm1(np.clip(targets, 0, self._most))), targets)
-        return np.asarray(self._knee + self._scale * above)
+        return self.scale.to_values(self._fit.mean(similarity) + margins)
 
     def _repeats_differ(self, values: Floats) -> bool | None:
         """Repeated points settle whether there is noise. None if there are none."""
@@ -77,6 +66,17 @@ class Estimate:
         if len(set(keys)) == len(keys):
             return None
         return len(set(zip(keys, values.tolist(), strict=True))) > len(set(keys))
+
+
+def _on_a_log_scale(values: Floats) -> tuple[LogScale, Floats]:
+    """The scale and the targets. A penalty must not set the scale, however many trials have it."""
+    excess = values - values.min()
+    scale = LogScale.of(
+        values[excess <= _PENALTY_RATIO * (np.median(excess) or np.inf)], _LINEAR_SHARE
+    )
+    # The first value is the best feasible one, which may lie far behind infeasible ones.
+    worst = max(scale.best + _MOST_WIDTHS * scale.width, values[0] + scale.width)
+    return scale, scale.to_targets(np.minimum(values, worst))
 
 
 def head_and_spread(count: int, most: int) -> Ints:

@@ -12,7 +12,7 @@ from .estimate import Estimate
 from .interactions import Pair, find_interactions
 from .results import Results
 
-_NEARBY = 0.12  # in units
+_NEARBY_UNITS = 0.12
 
 
 class Slices:
@@ -20,7 +20,7 @@ class Slices:
         self.space, self.sign, self.label = results.layout.space, results.sign, results.label
         self._results, self._estimate = results, Estimate(results)
         self._best = self._estimate.points[self._estimate.best_first()]
-        self._band = Band(self.space, self._estimate.points, self._estimate.values)
+        self._band = Band(self.space, self._estimate)
         self._points = self.space.encode([trial.params for trial in results.observations])
 
     def columns(self, names: Sequence[str]) -> list[int]:
@@ -81,7 +81,7 @@ class Slices:
         )
         unordered = self.space.unordered[columns]
         gaps = (np.linalg.norm(axis_distances(u, tried, unordered), axis=1).min() for u in units)
-        return np.array([gap > _NEARBY * np.sqrt(len(columns)) for gap in gaps])
+        return np.array([gap > _NEARBY_UNITS * np.sqrt(len(columns)) for gap in gaps])
 
     def _varying(self) -> list[int]:
         return [c for c in range(len(self.space)) if self.space.levels[c] > 1 and self.coexist(c)]

@@ -9,25 +9,26 @@ from .region import Region
 
 Score = Callable[[Floats], Floats]
 
-_MUTATIONS, _DRAWS, _NEIGHBOURS, _ROUNDS = 88, 8, 100, 5
+_MUTATED_CANDIDATES, _RANDOM_CANDIDATES = 88, 8
+_CLIMBING_ROUNDS, _NEIGHBOURS_PER_ROUND = 5, 100
 
 
 def maximise(
-    score: Score, region: Region, bases: Floats, radius: Floats, *, climb: bool = True
+    score: Score, region: Region, parents: Floats, step: float, *, climb: bool = True
 ) -> Floats | None:
-    """Mutate `bases`, then climb from the best candidate. None if the region is used up."""
-    moves = region.moves
-    mutations = moves.mutations(bases, _MUTATIONS, radius)
-    candidates = region.admit(np.concatenate([mutations, region.draw(_DRAWS)]))
-    # A rule or a long history leaves few of them, and then the neighbours are worth a look.
-    scarce = len(candidates) < _MUTATIONS // 4
+    """Mutate `parents`, then climb from the best candidate. None if the region is used up.
+
+    `step` is the usual size of a number's move, in units.
+    """
+    mutations = region.moves.mutations(parents, _MUTATED_CANDIDATES, step)
+    candidates = region.admit(np.concatenate([mutations, region.draw(_RANDOM_CANDIDATES)]))
     if not len(candidates) and not len(candidates := region.find(32)):
         return None
     scores = score(candidates)
     best: Floats = candidates[scores.argmax()]
     best_score = scores.max()
-    for _ in range(_ROUNDS if climb or scarce else 0):
-        candidates = region.admit(moves.neighbours(best, _NEIGHBOURS, radius))
+    for _ in range(_CLIMBING_ROUNDS if climb else 0):
+        candidates = region.admit(region.moves.neighbours(best, _NEIGHBOURS_PER_ROUND, step))
         if not len(candidates) or (scores := score(candidates)).max() <= best_score:
             break
         best, best_score = candidates[scores.argmax()], scores.max()

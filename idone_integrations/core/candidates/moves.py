@@ -5,7 +5,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..space.encoding import Space
 
-_FEW_LEVELS = 8
+_MEAN_CHANGES, _MOST_CHANGES = 3, 8  # variables in one mutation
+_MOVES_PER_AXIS = 8  # among a point's neighbours
 
 
 class Moves:
@@ -15,33 +16,34 @@ class Moves:
         self._space, self._rng = space, rng
         self._free = free[space.levels[free] > 1]
 
-    def mutations(self, bases: Floats, count: int, radius: Floats) -> Floats:
+    def mutations(self, bases: Floats, count: int, step: float) -> Floats:
         """Copies of `bases`, the first most often, each with a few variables changed."""
         rng = self._rng
         originals = bases[(len(bases) * rng.random(count) ** 2).astype(int)]
         points = self._space.stretched(originals).copy()
         if len(self._free):
-            rows = np.repeat(np.arange(count), np.minimum(rng.geometric(1 / 3, count), 8))
+            changes = np.minimum(rng.geometric(1 / _MEAN_CHANGES, count), _MOST_CHANGES)
+            rows = np.repeat(np.arange(count), changes)
             columns = self._present_columns(points, rows)
-            points[rows, columns] = self._nearby(points[rows, columns], columns, radius)
+            points[rows, columns] = self._nearby(points[rows, columns], columns, step)
         return self._space.unstretched(points, originals)
 
-    def neighbours(self, base: Floats, most: int, radius: Floats) -> Floats:
+    def neighbours(self, base: Floats, most: int, step: float) -> Floats:
         """Changes of one variable: to each other level, if there are few."""
         space, original = self._space, base[None]
         (base,) = space.stretched(original)
         columns = self._free[~np.isnan(base[self._free])]
-        counts = np.minimum(space.levels[columns] - 1, _FEW_LEVELS).astype(int)
+        counts = np.minimum(space.levels[columns] - 1, _MOVES_PER_AXIS).astype(int)
         shifts = np.arange(1, counts.sum() + 1) - np.repeat(np.cumsum(counts) - counts, counts)
         columns = np.repeat(columns, counts)
         if len(columns) > most:
             kept = self._rng.permutation(len(columns))[:most]
             columns, shifts = columns[kept], shifts[kept]
         positions = base[columns]
-        few = space.levels[columns] <= _FEW_LEVELS + 1
+        few = space.levels[columns] <= _MOVES_PER_AXIS + 1
         positions[few] = self._rotate(positions[few], columns[few], shifts[few])
         if not few.all():
-            positions[~few] = self._nearby(positions[~few], columns[~few], radius)
+            positions[~few] = self._nearby(positions[~few], columns[~few], step)
         points = np.repeat(base[None], len(columns), axis=0)
         points[np.arange(len(points)), columns] = positions
         return space.unstretched(points, original)
@@ -60,10 +62,10 @@ class Moves:
         levels = (np.rint((positions - low) / step) + shifts) % self._space.levels[columns]
         return self._space.snap(low + levels * step, columns)
 
-    def _nearby(self, positions: Floats, columns: Ints, radius: Floats) -> Floats:
-        """Another choice, or a step of about `radius` units: at least a level, at times far."""
+    def _nearby(self, positions: Floats, columns: Ints, step: float) -> Floats:
+        """Another choice, or a move of about `step` units: at least a level, and at times far."""
         space, rng = self._space, self._rng
-        jumps = rng.standard_normal(len(columns)) * radius[columns]
+        jumps = rng.standard_normal(len(columns)) * step
         jumps *= np.exp(rng.standard_normal(len(columns)))
         units = space.to_units(positions, columns)
         low, high = space.inner_low[columns], space.inner_high[columns]

@@ -1,5 +1,6 @@
 """Where one proposal may lie: fixed values, conditions, the user's rule, and no repeats."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Iterator, Set
@@ -12,7 +13,7 @@ from .moves import Moves
 from .structure import Structure
 
 # A rule that allows one point in 10,000 is missed with probability exp(-20).
-PATIENCE = 200_000
+PATIENCE_POINTS = 200_000
 _BATCH_ELEMENTS = 2**16
 
 
@@ -23,14 +24,24 @@ class Region:
         rng: np.random.Generator,
         rule: Callable[[Params], bool] | None,
         taken: tuple[Set[int], Set[int]],
+        guide: Floats,
     ) -> None:
-        """`taken` holds the fingerprints of finished and of running trials."""
+        """`taken` holds the fingerprints of finished and of running trials.
+
+        `guide` has known points, the most promising first. They lend values to the parameters that
+        a candidate gains by changing its branch.
+        """
         self.structure, self.rng, self.rule, self.taken = structure, rng, rule, taken
         self.space = space = structure.space
         self.fixed = structure.fixed
         self.free: Ints = np.flatnonzero(np.isnan(self.fixed))
         self.moves = Moves(space, self.free, rng)
-        self.guide = np.empty((0, len(space)))  # good points, to lend values to absent parameters
+        self.guide = guide
+
+    def guided_by(self, points: Floats) -> "Region":
+        region = copy.copy(self)
+        region.guide = points
+        return region
 
     def settle(self, points: Floats) -> Floats:
         """The points as trials would really run them."""
@@ -49,15 +60,16 @@ class Region:
             rows = (row for row in rows if rule(self.space.decode(points[row])))
         return points[list(itertools.islice(rows, most))]
 
-    def first_within(self, points: Floats) -> int | None:
-        """The row of the first point that a trial could have as it is, tried or not."""
+    def contains(self, points: Floats) -> Bools:
+        """Which of the points a trial could have as they are, tried or not."""
         space = self.space
         settled = self.settle(points).clip(space.low, space.high)
         # A told point on a bound is as good as within reach.
         same = np.abs(settled - points) <= 2 * (space.high - space.inner_high)
-        unchanged = (same | (np.isnan(settled) & np.isnan(points))).all(axis=1)
-        rule, rows = self.rule, np.flatnonzero(unchanged).tolist()
-        return next((i for i in rows if rule is None or rule(self.space.decode(points[i]))), None)
+        inside: Bools = (same | (np.isnan(settled) & np.isnan(points))).all(axis=1)
+        if self.rule is not None:
+            inside[inside] = [self.rule(space.decode(point)) for point in points[inside]]
+        return inside
 
     def draw(self, count: int) -> Floats:
         return self.at_quantiles(self.rng.random((count, len(self.space))))
@@ -77,15 +89,15 @@ class Region:
         """Random points, then every point of a finite region, as far as patience goes."""
         yield self.draw(64)
         size = max(_BATCH_ELEMENTS // len(self.space), 64)
-        if self.rule is not None and self._count() > PATIENCE:
+        if self.rule is not None and self._count() > PATIENCE_POINTS:
             yield self.guide
-            for _ in range(PATIENCE // size):
+            for _ in range(PATIENCE_POINTS // size):
                 yield self.draw(size)
                 yield self._long_shots(size // 4)
             if not self.structure.is_conditional:
                 return
         # Without a rule, any run of distinct points longer than the history holds a new one.
-        limit = PATIENCE if self.rule else sum(map(len, self.taken)) + 1
+        limit = PATIENCE_POINTS if self.rule else sum(map(len, self.taken)) + 1
         everything = itertools.islice(self.structure.walk(limit), limit)
         while batch := list(itertools.islice(everything, size)):
             yield self.rng.permutation(np.array(batch))
@@ -100,6 +112,6 @@ class Region:
         kept: Bools = rng.random((count, len(space))) < rng.random((count, 1)) ** 2
         points = np.where(kept, self.draw(count), corner)
         if len(self.guide):
-            near = self.moves.mutations(self.guide, count, np.full(len(space), 0.1))
+            near = self.moves.mutations(self.guide, count, step=0.1)
             points = np.vstack([near, points])
         return points

@@ -5,15 +5,15 @@ from collections.abc import Set
 import numpy as np
 
 from ..arrays import Floats
-from ..candidates.region import PATIENCE, Region
+from ..candidates.region import PATIENCE_POINTS, Region
 from ..candidates.rules import Rule
 from ..candidates.structure import Structure
 from ..space.encoding import fingerprints
 from ..space.layout import Layout
+from . import startup
 from .fitted import Fitted
 from .options import Options
 from .request import Request
-from .startup import Startup
 
 _MOST_RUNNING = 128  # that a model makes room for; no running trial is ever repeated
 _NOTHING: Set[int] = frozenset()
@@ -61,11 +61,10 @@ class Chooser:
 
     def _choose(self, tried: Set[int], busy: Set[int], rule: Rule | None) -> Floats | None:
         fitted, region = self._fitted, self._region(tried, busy, rule)
-        log_chance = fitted.feasibility.log_chance(region.rng)
-        startup = Startup(self._options, fitted, region, len(self._running))
-        if not startup.is_over():
-            return startup.propose(self._request.number, log_chance)
-        return fitted.surrogate.propose(region, self._running[-_MOST_RUNNING:], log_chance)
+        demands = fitted.demands(region, self._running[-_MOST_RUNNING:])
+        if not startup.is_over(self._options, fitted, len(self._running)):
+            return startup.propose(self._options, demands, self._request.number)
+        return fitted.surrogate.propose(demands, fitted.history)
 
     def _region(self, tried: Set[int], busy: Set[int], rule: Rule | None) -> Region:
         request, space = self._request, self._layout.space
@@ -78,14 +77,13 @@ class Chooser:
             off_bounds=not self._options.to_the_letter,
         )
         rng = np.random.default_rng([self._options.seed, request.number, request.attempt])
-        region = Region(structure, rng, rule, (tried, busy))
-        region.guide = np.vstack([self._fitted.latest[::-1], self._running[-_MOST_RUNNING:]])
-        return region
+        guide = np.vstack([self._fitted.latest[::-1], self._running[-_MOST_RUNNING:]])
+        return Region(structure, rng, rule, (tried, busy), guide)
 
     def _nothing_allowed(self) -> str:
         given = f" that has {self._request.fixed}" if self._request.fixed else ""
         return (
             f"allowed returned false for every point{given} that was put to it (the whole space, "
-            f"or {PATIENCE:,} points of a larger one). Loosen the rule, or build it into the "
-            "ranges."
+            f"or {PATIENCE_POINTS:,} points of a larger one). Loosen the rule, or build it into "
+            "the ranges."
         )

@@ -36,6 +36,7 @@ class Engine:
         self.interruptions = Interruptions(self._ledger, doubtful or {})
         self._fitted: Fitted | None = None
         self._exhausted_at: object = None
+        self._extensions, self._grown_at = layout.extensions, 0
 
     def propose(self, trial: TrialId, request: Request) -> Proposal:
         """Choose a point. The trial now runs."""
@@ -67,6 +68,7 @@ class Engine:
 
     def finish(self, trial: TrialId, outcome: Outcome) -> None:
         """A trial ran to its end, was stopped early, or failed. It need not have been proposed."""
+        self._notice_growth()
         ended = self._ledger.finish(trial, outcome)
         self.interruptions.judge_by_ended(ended, interrupted=outcome.ending is Ending.INTERRUPTED)
 
@@ -125,6 +127,11 @@ class Engine:
         others = [params for other, params in self.in_flight.items() if other != trial]
         return self.layout.space.encode(others)
 
+    def _notice_growth(self) -> None:
+        """Note the row from which trials have had all of the space to choose from."""
+        if self.layout.extensions != self._extensions:
+            self._extensions, self._grown_at = self.layout.extensions, len(self._ledger.history)
+
     def _settle(self) -> None:
         self.interruptions.judge_by_unfinished()
         self._ledger.update_estimates()
@@ -139,7 +146,8 @@ class Engine:
             or any(row < fitted.count for row in revised)
             or len(history) - fitted.count >= _REBUILD_FROM
         ):
-            fitted = Fitted(space, self.options.model, fitted)
+            self._notice_growth()
+            fitted = Fitted(space, self.options.model, self._grown_at, fitted)
         fitted.catch_up(history)
         self._fitted = fitted
         return fitted

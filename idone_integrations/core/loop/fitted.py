@@ -6,42 +6,43 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Floats
-from ..candidates.maximise import Score
 from ..candidates.region import Region
+from ..demands.cost import CostModel
+from ..demands.demands import Demands
+from ..demands.feasibility import Feasibility
 from ..models import Model, Pairwise, check_size
-from ..pairwise.surrogate import PairwiseSurrogate
 from ..paper.surrogate import PaperSurrogate
 from ..space.encoding import Space, fingerprints
 from ..trials.observation import Observation
-from .feasibility import Feasibility
+from .default_search import DefaultSearch
 
-_LATEST = 128
+_LATEST_TRIALS = 128
+# Costs are learnt from so many of the latest trials, and of the first, which are more spread out.
+_COST_TRIALS = 64
 
 
 class Surrogate(Protocol):
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
         """Take in observations that have values."""
 
-    def revise(self, history: Sequence[Observation]) -> None:
-        """Stopped trials may have new estimates."""
-
-    def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
-        """An admitted point, or None if there is none. `log_chance` is that of being feasible."""
+    def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
+        """An admitted point, or None if there is none. `history` has the latest estimates."""
 
 
 class Fitted:
-    def __init__(self, space: Space, model: Model, earlier: "Fitted | None" = None) -> None:
+    def __init__(self, space: Space, model: Model, grown_at: int, earlier: "Fitted | None") -> None:
         check_size(model, space.axes)
         self.space = space
-        self.surrogate: Surrogate = _surrogate(space, model, earlier.surrogate if earlier else None)
+        self.surrogate: Surrogate = _surrogate(space, model, grown_at, earlier)
         self.feasibility: Feasibility = Feasibility(space, earlier.feasibility if earlier else None)
         self.tried: set[int] = set()
         self.latest = np.empty((0, len(space)))
-        self.latest_observations: Sequence[Observation] = ()
+        self.history: Sequence[Observation] = ()
+        self._priced: list[tuple[Floats, int]] = []  # points, and their rows of the history
         self.count = self.count_valued = 0
 
     def catch_up(self, history: Sequence[Observation]) -> None:
-        self.surrogate.revise(history)
+        self.history = history
         new = history[self.count :]
         if not new:
             return
@@ -49,8 +50,9 @@ class Fitted:
         # Without the parameters that the layout has let go of, a point stands for many.
         whole = [observation.params.keys() <= self.space.column.keys() for observation in new]
         self.tried.update(fingerprints(points[whole]))
-        self.latest = np.vstack([self.latest, points[-_LATEST:]])[-_LATEST:]
-        self.latest_observations = history[-_LATEST:]
+        self.latest = np.vstack([self.latest, points])[-_LATEST_TRIALS:]
+        self._priced += [(point, o.row) for point, o in zip(points, new, strict=True) if o.cost]
+        del self._priced[_COST_TRIALS:-_COST_TRIALS]
         valued = [i for i, observation in enumerate(new) if observation.values]
         if valued:
             self.surrogate.observe(points[valued], [new[i] for i in valued])
@@ -58,10 +60,17 @@ class Fitted:
         self.count = len(history)
         self.count_valued += len(valued)
 
+    def demands(self, region: Region, running: Floats) -> Demands:
+        costs, feasibility = None, self.feasibility
+        if self._priced:
+            points = np.array([point for point, _ in self._priced])
+            costs = CostModel(self.space, points, [self.history[row] for _, row in self._priced])
+        log_chance = feasibility.log_chance(region.rng)
+        return Demands(region, running, log_chance, costs, feasibility.constrained_since)
 
-def _surrogate(space: Space, model: Model, earlier: Surrogate | None) -> Surrogate:
+
+def _surrogate(space: Space, model: Model, grown_at: int, earlier: Fitted | None) -> Surrogate:
     if not isinstance(model, Pairwise):
         return PaperSurrogate(space, model)
-    return PairwiseSurrogate(
-        space, model.memory, earlier if isinstance(earlier, PairwiseSurrogate) else None
-    )
+    before = earlier.surrogate if earlier and isinstance(earlier.surrogate, DefaultSearch) else None
+    return DefaultSearch(space, model.memory, grown_at, before)

@@ -51,14 +51,10 @@ class Options:
         return not isinstance(self.model, Pairwise) and self.model.paper
 
     @property
-    def short_start(self) -> bool:
-        return self.n_startup_trials is None and isinstance(self.model, Pairwise)
-
-    @property
     def startup(self) -> int:
         if self.n_startup_trials is not None:
             return self.n_startup_trials
-        return 1 if self.to_the_letter else 5 if self.short_start else 10
+        return 1 if self.to_the_letter else 5 if isinstance(self.model, Pairwise) else 10
 
     def to_plain(self) -> dict[str, Any]:
         name = next(name for name, kind in MODELS.items() if isinstance(self.model, kind))

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
-from ..candidates.maximise import Score, maximise
+from ..candidates.maximise import maximise
 from ..candidates.region import Region
+from ..demands.demands import Demands
 from ..models import Advanced, Basic
 from ..regression import linalg
 from ..regression.primal_fit import RecursiveLeastSquares
@@ -46,16 +47,14 @@ class PaperSurrogate:
         self._waiting += new
         self._fit_waiting()  # equation 4
 
-    def revise(self, history: Sequence[Observation]) -> None:
-        """The recursive fit cannot take a value back, so a trial keeps its first estimate."""
-
-    def propose(self, region: Region, running: Floats, log_chance: Score | None) -> Floats | None:
-        weights = self.weights(region.rng)
+    def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
+        """The recursive fit cannot take a value back, so newer estimates in `history` go unused."""
         best = np.array([point for point, _ in self._best])
-        region.guide = np.vstack([best, region.guide])
+        region = demands.region.guided_by(np.vstack([best, demands.region.guide]))
+        weights, log_chance = self.weights(region.rng), demands.log_chance
         # The minimisers know nothing of absent parameters.
         if not region.structure.is_conditional:
-            explored = self._around_minimum(weights, region, len(running))
+            explored = self._around_minimum(weights, region, len(demands.running))
             candidates = region.admit(explored, most=1 if log_chance is None else 8)
             if log_chance is not None and len(candidates):
                 candidates = candidates[log_chance(candidates) > _LIKELY]
@@ -71,7 +70,7 @@ class PaperSurrogate:
                 values -= 100 * _SPREAD * np.minimum(log_chance(points) - _LIKELY, 0)
             return -values
 
-        return maximise(score, region, best, np.full(len(self._space), 0.1))
+        return maximise(score, region, best, step=0.1)
 
     def weights(self, rng: np.random.Generator) -> Floats:
         """c of equation 4. It is linear in the values, so they can be rescaled afterwards."""

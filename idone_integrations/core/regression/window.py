@@ -1,37 +1,39 @@
 """A bounded memory of observations, with a factor and a kernel that follow it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import pdist, squareform
 
 from ..arrays import Floats, Ints
 from ..trials.observation import Observation
 from .dual_fit import Factor
 from .likelihood import Evidence, KernelPrior
 
-_LEARN_FROM = 64  # points; the evidence costs O(d n^2) a step
-_BATCH = 1024
+_KERNEL_TRIALS = 64  # from which the kernel is learnt; the evidence costs O(d n^2) a step
+_BATCH_TRIALS = 1024
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What a window keeps, and what its kernel is learnt from."""
+
+    size: int  # in trials: the half that `priority` puts first, and the latest
+    priority: Callable[[Sequence[Observation]], Ints]
+    targets: Callable[[Sequence[Observation]], Floats]  # the rows that the kernel should explain
+    most_trials_between_learning: int
+    # A trial that is so close on every axis to one with more priority is the first to go.
+    near_copy_units: float = 0.0
 
 
 class Window:
-    """Keeps `size` observations: the half that `priority` puts first, and the latest.
+    """`earlier` served before the space changed: what it learnt of the kernel is kept."""
 
-    `targets` gives the rows of numbers that the kernel is chosen to explain. `earlier` is the
-    window that served before the space changed: what it learnt of the kernel is kept.
-    """
-
-    def __init__(
-        self,
-        prior: KernelPrior,
-        size: int,
-        priority: Callable[[Sequence[Observation]], Ints],
-        targets: Callable[[Sequence[Observation]], Floats],
-        earlier: "Window | None" = None,
-    ) -> None:
+    def __init__(self, prior: KernelPrior, policy: Policy, earlier: "Window | None" = None) -> None:
         self.observations: list[Observation] = []
         self.points = self.units = np.empty((0, len(prior.unordered)))
-        self._prior, self._size, self._priority, self._targets = prior, size, priority, targets
-        self._logs = prior.centre
+        self._prior, self._policy, self._logs = prior, policy, prior.centre
         self._factor: Factor | None = None
         self.count = self._learnt_at = 0
         if earlier is not None:
@@ -39,14 +41,14 @@ class Window:
             self._learnt_at = earlier._learnt_at
 
     def add(self, points: Floats, units: Floats, observations: Sequence[Observation]) -> None:
-        for start in range(0, len(observations), _BATCH):
-            batch = slice(start, start + _BATCH)
+        for start in range(0, len(observations), _BATCH_TRIALS):
+            batch = slice(start, start + _BATCH_TRIALS)
             self._add_batch(points[batch], units[batch], observations[batch])
 
     def factor(self, rng: np.random.Generator) -> Factor:
-        """The kernel is chosen anew ever more rarely, and in between the factor is updated."""
-        due = self.count >= self._learnt_at + min(max(self._learnt_at // 4, 2), 64)
-        if due or not self._learnt_at:
+        """The kernel is learnt anew from time to time, and in between the factor is updated."""
+        interval = np.clip(self._learnt_at // 4, 2, self._policy.most_trials_between_learning)
+        if not self._learnt_at or self.count >= self._learnt_at + interval:
             self._learn(rng)
             self._factor = None
         if self._factor is None:
@@ -61,22 +63,30 @@ class Window:
         self.points, self.units = np.vstack([self.points, points]), np.vstack([self.units, units])
         if self._factor is not None:
             self._factor = self._factor.extended(units) if len(units) <= 32 else None
-        excess = len(self.observations) - self._size
+        excess = len(self.observations) - self._policy.size
         if excess <= 0:
             return
-        evicted = np.sort(self._priority(self.observations)[self._size // 2 :])[:excess]
+        evicted = np.sort(self._in_order_of_eviction()[:excess])
         self.points, self.units = (np.delete(a, evicted, axis=0) for a in (self.points, self.units))
         for index in evicted[::-1].tolist():
             del self.observations[index]
             if self._factor is not None:
                 self._factor = self._factor.without(index)
 
+    def _in_order_of_eviction(self) -> Ints:
+        """Near copies, and then the trials outside the first half: the oldest first."""
+        order = self._policy.priority(self.observations)
+        is_near = squareform(pdist(self.units[order], "chebyshev")) < self._policy.near_copy_units
+        is_copy = np.tril(is_near, -1).any(axis=1)
+        outside = order[~is_copy][self._policy.size // 2 :]
+        return np.concatenate([np.sort(order[is_copy]), np.sort(outside)])
+
     def _learn(self, rng: np.random.Generator) -> None:
-        chosen = self._priority(self.observations)
-        if len(chosen) > _LEARN_FROM:
-            half = _LEARN_FROM // 2
+        chosen = self._policy.priority(self.observations)
+        if len(chosen) > _KERNEL_TRIALS:
+            half = _KERNEL_TRIALS // 2
             chosen = np.concatenate([chosen[:half], rng.choice(chosen[half:], half, replace=False)])
-        targets = self._targets(self.observations)[:, chosen]
+        targets = self._policy.targets(self.observations)[:, chosen]
         targets = targets[np.ptp(targets, axis=1) > 0]
         if len(targets):
             evidence = Evidence(self._prior, self.units[chosen], targets)

@@ -21,11 +21,15 @@ class Layout(Protocol):
     def version(self) -> int:
         """Changes whenever the other two do."""
 
+    @property
+    def extensions(self) -> int:
+        """How often a new parameter or a much wider range has come to light."""
+
 
 class DeclaredLayout:
     """A space that is known in advance. `parents` names the choice and index that each needs."""
 
-    version = 0
+    version = extensions = 0
 
     def __init__(
         self, axes: Mapping[str, Axis], parents: Mapping[str, tuple[str, int]] | None = None

@@ -9,12 +9,17 @@ from .encoding import Params, Space
 from .frames import FramedSpace, Frames, find_frames
 from .learnt_conditions import LearntConditions
 
+# A range counts as extended if it was less than this share of what it is now. One that follows
+# another parameter keeps growing by slivers.
+_EXTENDED_BELOW_SHARE = 0.95
+
 
 class LearntLayout:
     """It holds `spare_names` more names than its largest trial has: those seen most lately."""
 
     def __init__(self, spare_names: int) -> None:
         self.axes: dict[str, Axis] = {}  # each one the hull of its ranges, in declared order
+        self.extensions = 0
         self._space: Space | None = None
         self._framed: Space | None = None
         self._frames: Frames = {}
@@ -62,6 +67,7 @@ class LearntLayout:
         self._last_seen[name] = conditions.count
         if old is None:
             self._insert(name, axis, after)
+            self.extensions += 1
             if self.known:
                 conditions.varying.add(name)
         elif old is not axis and old != axis:
@@ -73,6 +79,7 @@ class LearntLayout:
             self.axes[name] = hull(old, axis)
             if self.axes[name] != old:
                 self._space = None
+                self.extensions += not new_range or _is_extended(old, self.axes[name])
 
     def declare_all(self, axes: Mapping[str, Axis]) -> None:
         after = None
@@ -119,3 +126,9 @@ class LearntLayout:
                 del self.axes[name]
                 self._conditions.forget(name)
                 self._space = None
+
+
+def _is_extended(old: Axis, new: Axis) -> bool:
+    before, after = Space({"": old}), Space({"": new})
+    share = after.to_units(before.high) - after.to_units(before.low)
+    return bool(share[0] < _EXTENDED_BELOW_SHARE)

@@ -25,7 +25,7 @@ class Outcome:
     ending: Ending = Ending.COMPLETE
     constraints: Mapping[str, float] = field(default_factory=dict)
     cost: float | None = None  # positive: what was spent on it
-    imported: bool = False  # no engine proposed its point
+    imported: bool = False  # its point was chosen by another search, or with other aims
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,37 +1,55 @@
 """From objective values to what the models are fitted to. Lower is better throughout."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from .observation import Observation
 
-_GOOD_SHARE = 0.3
-_CLIFF = 20  # times as far from the best as the next better value
+_SEARCH_LINEAR_SHARE = 0.3  # of the trials; the search cares for differences among the best
+_CLIFF_RATIO = 20  # times as far from the best as the next better value
+_SUM_WEIGHT = 0.05  # in the augmented Chebyshev distance, so that a dominated point never ties
 
 
-def compress(values: Floats) -> Floats:
-    """Linear among the best values and logarithmic beyond, with mean 0 and deviation 1.
+@dataclass(frozen=True)
+class LogScale:
+    """About linear from the best value to `width` behind it, and logarithmic beyond.
 
     A diverged run then swamps nothing, and a smooth minimum stays smooth, which ranks would spoil.
     """
-    excess = clip_infinities(values)
-    excess = excess - excess.min()
-    if not excess.any():
-        return np.zeros(len(values))
-    excess = _without_cliffs(excess)
-    good = np.sort(excess)[math.ceil(_GOOD_SHARE * (len(excess) - 1))]
-    targets = np.log(excess + (good or excess[excess > 0].min()))
-    targets -= targets.mean()
-    return np.asarray(targets / (targets.std() or 1))
+
+    best: float
+    width: float
+
+    @classmethod
+    def of(cls, values: Floats, linear_share: float) -> "LogScale":
+        """`linear_share` of the values, which must be finite, lie within the width."""
+        excess = values - values.min()
+        width = np.quantile(excess, linear_share, method="higher")
+        least = excess[excess > 0].min() if excess.any() else 1
+        return cls(float(values.min()), float(width or least))
+
+    def to_targets(self, values: Floats) -> Floats:
+        return np.asarray(np.log(values - self.best + self.width) - np.log(self.width))
+
+    def to_values(self, targets: Floats) -> Floats:
+        return np.asarray(self.best + self.width * np.expm1(targets))
+
+
+def search_targets(values: Floats) -> Floats:
+    """With mean 0 and deviation 1."""
+    finite = clip_infinities(values)
+    excess = _without_cliffs(finite - finite.min())
+    targets = LogScale.of(excess, _SEARCH_LINEAR_SHARE).to_targets(excess)
+    return np.asarray((targets - targets.mean()) / (targets.std() or 1))
 
 
 def _without_cliffs(excess: Floats) -> Floats:
     """Values far beyond all the others are penalties: they are moved in, and keep their order."""
     levels = np.unique(excess)[1:]
-    for step in np.flatnonzero(levels[1:] / _CLIFF > levels[:-1])[::-1]:
+    for step in np.flatnonzero(levels[1:] / _CLIFF_RATIO > levels[:-1])[::-1]:
         last, first, beyond = levels[step], levels[step + 1], excess > levels[step]
         # A few trials far ahead make a cliff too, but the rest are then spread out, not alike.
         alike = step >= 2 and np.median(excess[beyond]) <= 2 * first
@@ -60,7 +78,7 @@ def scalarise(values: Floats, rng: np.random.Generator) -> Floats:
     extent = np.where(extent > 0, extent, np.ptp(values, axis=0))
     weighted = (values - ideal) / np.where(extent > 0, extent, 1)
     weighted *= rng.dirichlet(np.ones(values.shape[1]))
-    scalar: Floats = weighted.max(axis=1) + 0.05 * weighted.sum(axis=1)
+    scalar: Floats = weighted.max(axis=1) + _SUM_WEIGHT * weighted.sum(axis=1)
     return scalar
 
 

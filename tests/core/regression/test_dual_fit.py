@@ -15,7 +15,7 @@ from idone_integrations.core.pairwise.acquisition import log_expected_improvemen
 from idone_integrations.core.regression.dual_fit import Factor
 from idone_integrations.core.regression.kernel import kernel_units
 from idone_integrations.core.regression.likelihood import Evidence, KernelPrior
-from idone_integrations.core.regression.window import Window
+from idone_integrations.core.regression.window import Policy, Window
 from idone_integrations.core.space.encoding import Space
 from idone_integrations.core.trials.observation import Observation
 
@@ -150,7 +150,7 @@ def test_the_window_keeps_the_best_half_and_the_latest_and_its_factor_follows():
     def values(observations):
         return np.array([[observation.values[0] for observation in observations]])
 
-    window = Window(PRIOR, 16, lambda kept: values(kept)[0].argsort(), values)
+    window = Window(PRIOR, Policy(16, lambda kept: values(kept)[0].argsort(), values, 8))
     told = rng.normal(size=200)
     for value in told:
         units = random_units(rng, 1)

@@ -9,11 +9,11 @@ from ..arrays import Floats, Ints
 from ..candidates.maximise import Score
 from ..regression.kernel import kernel_units
 from ..regression.likelihood import KernelPrior
-from ..regression.window import Window
+from ..regression.window import Policy, Window
 from ..space.encoding import Space
 from ..trials.observation import Observation
 
-_MEMORY = 192
+_MEMORY_TRIALS = 192
 # The objective's model never sees a failing region, and may expect any gain there. So past this
 # risk the penalty must be able to outweigh it.
 _TOLERATED_RISK = 0.2
@@ -29,13 +29,21 @@ class Feasibility:
             self._earlier = earlier._failures, earlier._constraints
         self._failures: Window | None = None
         self._constraints: Window | None = None
+        self._first_rows: dict[str, int] = {}  # of each constraint in the history
+
+    @property
+    def constrained_since(self) -> int:
+        return max(self._first_rows.values(), default=0)
 
     def observe(self, points: Floats, history: Sequence[Observation]) -> None:
         """`points` belong to the last observations of `history`."""
         new = history[-len(points) :]
+        for observation in new:
+            for name in observation.constraints:
+                self._first_rows.setdefault(name, observation.row)
         if self._failures is None and any(observation.failed for observation in new):
             self._failures = self._window(_failure_targets, 0.05, self._earlier[0])
-            earlier = history[: -len(points)][-_MEMORY:]
+            earlier = history[: -len(points)][-_MEMORY_TRIALS:]
             self._add(self._failures, self._space.encode([o.params for o in earlier]), earlier)
         if self._failures is not None:
             self._add(self._failures, points, new)
@@ -64,7 +72,8 @@ class Feasibility:
         earlier: Window | None,
     ) -> Window:
         prior = KernelPrior.default(self._space, noise=noise)
-        return Window(prior, _MEMORY, _both_sides, targets, earlier)
+        policy = Policy(_MEMORY_TRIALS, _both_sides, targets, most_trials_between_learning=64)
+        return Window(prior, policy, earlier)
 
     def _add(self, window: Window, points: Floats, observations: Sequence[Observation]) -> None:
         window.add(points, kernel_units(self._space, points), observations)

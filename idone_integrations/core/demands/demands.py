@@ -1,0 +1,35 @@
+"""One object for all that is asked of the next trial, so that every phase of a study heeds it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..candidates.maximise import Score
+from ..candidates.region import Region
+from ..trials.observation import Observation
+from .cost import CostModel
+
+
+@dataclass(frozen=True)
+class Demands:
+    region: Region
+    running: Floats  # the points of the other running trials
+    log_chance: Score | None  # of being feasible; None until a trial fails or has a constraint
+    costs: CostModel | None
+    constrained_since: int  # the row of the history in which the newest constraint first appears
+
+    def log_weight(self, points: Floats, share: Floats | float = 1.0) -> Floats:
+        """The chance of being feasible, over the price of running for `share` of a whole trial."""
+        log_price = np.log(share) if self.costs is None else self.costs.log_price(points, share)
+        log_chance = np.zeros(len(points)) if self.log_chance is None else self.log_chance(points)
+        return np.asarray(log_chance - log_price)
+
+    def still_stand(self, points: Floats, observations: Sequence[Observation]) -> Bools:
+        """Which finished trials could run as they are today, and were put to every constraint.
+
+        The others still tell the model about the objective, but they are not the ones to beat.
+        """
+        checked = [observation.row >= self.constrained_since for observation in observations]
+        return np.asarray(self.region.contains(points) & checked)

@@ -1,0 +1,74 @@
+"""The default search: the pairwise model, and in a long study the descents that alternate with it.
+
+A study that changes starts its schedule anew, so the model deals with every change first.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..demands.demands import Demands
+from ..descents.descent import Descent, Trial
+from ..descents.schedule import FIRST_TURN_TRIALS, Schedule
+from ..pairwise.model import PairwiseModel
+from ..regression.kernel import kernel_units
+from ..space.encoding import Space
+from ..trials.observation import Observation
+
+
+class DefaultSearch:
+    """`grown_at` is the row of the history in which the space last grew."""
+
+    def __init__(
+        self, space: Space, memory: int, grown_at: int, earlier: "DefaultSearch | None"
+    ) -> None:
+        self._space, self._grown_at = space, grown_at
+        before = earlier._model if earlier else None
+        self._model: PairwiseModel = PairwiseModel(space, memory, before)
+        self._has_costs = False
+        self._start_anew([])
+
+    def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
+        units = kernel_units(self._space, points)
+        self._model.observe(points, units, observations)
+        for trial in map(Trial, points, units, observations):
+            if trial.observation.cost and not self._has_costs:
+                self._has_costs = True
+                self._start_anew([])
+            # Several objectives have no one basin to descend.
+            if trial.observation.row >= self._grown_at and len(trial.observation.values) == 1:
+                self._trials.append(trial)
+                self.schedule.add(trial)
+
+    def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
+        if self._schedule_holds(demands) and isinstance(descent := self.schedule.turn, Descent):
+            point = descent.propose(demands)
+            if point is not None:
+                return point
+        return self._model.propose(demands, history)
+
+    def _schedule_holds(self, demands: Demands) -> bool:
+        """It does not if a fixed value, a range, a rule or a constraint rules out its best trial.
+
+        That may be for this one trial. If it lasts for as long as the model's first turn, a new
+        schedule starts from the trial with which it began.
+        """
+        best = self.schedule.best
+        if best is None or not self.schedule.descents_begun or _still_stand([best], demands)[0]:
+            return True
+        if not _still_stand(self._trials[-FIRST_TURN_TRIALS:], demands).all():
+            return False
+        last_ruled_out = np.flatnonzero(~_still_stand(self._trials, demands)).max(initial=-1)
+        self._start_anew(self._trials[last_ruled_out + 1 :])
+        return True
+
+    def _start_anew(self, trials: list[Trial]) -> None:
+        self._trials, self.schedule = trials, Schedule(self._space)
+        for trial in trials:
+            self.schedule.add(trial)
+
+
+def _still_stand(trials: Sequence[Trial], demands: Demands) -> Bools:
+    points = np.array([trial.point for trial in trials])
+    return demands.still_stand(points, [trial.observation for trial in trials])
