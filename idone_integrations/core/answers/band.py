@@ -26,10 +26,8 @@ class Band:
 
         prior = KernelPrior.default(space, rate_spread=0.7)
         rows = head_and_spread(len(units), KERNEL_TRIALS)
-        logs = prior.centre
-        if np.ptp(targets[rows]) > 0:
-            logs = Evidence(prior, units[rows], targets[None, rows]).climb(logs, steps=25)
-        learnt = prior.kernel(logs)
+        evidence = Evidence(prior, units[rows], targets[None, rows])
+        learnt = prior.kernel(evidence.climb(prior.centre, steps=25))
         # Trials that crowd round an optimum can make any parameter look idle. The second opinion
         # holds that all of them matter.
         kernels = learnt, replace(prior.kernel(prior.centre), noise=learnt.noise)
@@ -51,11 +49,8 @@ class Band:
         gaps = self._gaps(column, units)
         doubt = np.clip((gaps - _SAFE_UNITS) / (_UNKNOWN_UNITS - _SAFE_UNITS), 0, 1) ** 2
         # Nor can it be ruled out that an untried stretch is as good as the best.
-        good -= (
-            np.clip(2 * gaps / _SAFE_UNITS - 1, 0, 1)
-            * np.maximum(good, 0)
-            * (not self._space.unordered[column])
-        )
+        if not self._space.unordered[column]:
+            good -= np.clip(2 * gaps / _SAFE_UNITS - 1, 0, 1) * np.maximum(good, 0)
         bad = np.minimum(bad + doubt * np.maximum(self._worst - bad, 0), self._worst + 0.5)
         middle = self.middle(points)
         return np.array([self._to_values(good), middle, np.maximum(self._to_values(bad), middle)])

@@ -63,17 +63,15 @@ class Estimate:
     def _repeats_differ(self, values: Floats) -> bool | None:
         """Repeated points settle whether there is noise. None if there are none."""
         keys = fingerprints(self.points)
-        if len(set(keys)) == len(keys):
-            return None
-        return len(set(zip(keys, values.tolist(), strict=True))) > len(set(keys))
+        points, results = len(set(keys)), len(set(zip(keys, values.tolist(), strict=True)))
+        return results > points if points < len(keys) else None
 
 
 def _on_a_log_scale(values: Floats) -> tuple[LogScale, Floats]:
     """The scale and the targets. A penalty must not set the scale, however many trials have it."""
     excess = values - values.min()
-    scale = LogScale.of(
-        values[excess <= _PENALTY_RATIO * (np.median(excess) or np.inf)], _LINEAR_SHARE
-    )
+    is_penalty = excess > _PENALTY_RATIO * (np.median(excess) or np.inf)
+    scale = LogScale.of(values[~is_penalty], _LINEAR_SHARE)
     # The first value is the best feasible one, which may lie far behind infeasible ones.
     worst = max(scale.best + _MOST_WIDTHS * scale.width, values[0] + scale.width)
     return scale, scale.to_targets(np.minimum(values, worst))
@@ -87,8 +85,6 @@ def head_and_spread(count: int, most: int) -> Ints:
 
 
 def _best_kernel(prior: KernelPrior, units: Floats, targets: Floats) -> tuple[Floats, float]:
-    if np.ptp(targets) == 0:
-        return prior.centre, 0.0
     evidence = Evidence(prior, units, targets[None])
     logs = evidence.climb(prior.centre, steps=40)
     return logs, evidence.evaluate(logs)[0]

@@ -18,10 +18,9 @@ from .estimate import head_and_spread
 
 Pair = tuple[int, int]
 
-_MOST_POINTS, _ROUNDS, _SHORTLIST = 160, 60, 3
-_EVIDENCE = 6.0  # the log likelihood that a pair must gain, beyond the log of the number of pairs
-_NEGLIGIBLE = 0.02  # of the values' deviation
-_LEAST_NOISE = 1e-6
+_MOST_TRIALS, _FITTING_ROUNDS, _SHORTLISTED_PAIRS = 160, 60, 3
+_NEEDED_LOG_LIKELIHOOD = 6.0  # that a pair must gain, beyond the log of the number of pairs
+_NEGLIGIBLE_DEVIATIONS, _LEAST_NOISE_SHARE = 0.02, 1e-6
 
 
 def find_interactions(
@@ -36,26 +35,22 @@ def find_interactions(
     kernels = {column: _kernels(space, column, units) for column in columns}
     present = ~np.isnan(points[rows])
     pairs = [p for p in itertools.combinations(columns, 2) if present[:, p].all(axis=1).any()]
-    needed = _EVIDENCE + np.log(max(len(pairs), 1))
+    needed = _NEEDED_LOG_LIKELIHOOD + np.log(max(len(pairs), 1))
 
     def joint(pair: Pair) -> Floats:
         return np.asarray(kernels[pair[0]][:2] * kernels[pair[1]][:2])
 
     fit, found = _Sum(np.concatenate(list(kernels.values())), targets), list[Pair]()
     while len(found) < most and (left := [pair for pair in pairs if pair not in found]):
-        shortlist = sorted(left, key=lambda pair: -fit.promise(joint(pair)))[:_SHORTLIST]
-        fits = {
-            pair: _Sum(np.concatenate([fit.kernels, joint(pair)]), targets) for pair in shortlist
-        }
+        shortlist = sorted(left, key=lambda pair: -fit.promise(joint(pair)))[:_SHORTLISTED_PAIRS]
+        fits = {pair: _Sum(np.vstack([fit.kernels, joint(pair)]), targets) for pair in shortlist}
         best = max(fits, key=lambda pair: fits[pair].likelihood)
         if fits[best].likelihood - fit.likelihood < needed:
             break
         fit, found = fits[best], [*found, best]
-    parts = (
-        fit.parts()[len(fit.kernels) - 2 * len(found) :].reshape(-1, 2, len(targets)).sum(axis=1)
-    )
-    sizes = zip(found, parts.std(axis=1).tolist(), strict=True)
-    return {pair: size * deviation for pair, size in sizes if size > _NEGLIGIBLE}
+    parts = fit.parts()[len(fit.kernels) - 2 * len(found) :].reshape(-1, 2, len(targets))
+    sizes = zip(found, parts.sum(axis=1).std(axis=1).tolist(), strict=True)
+    return {pair: size * deviation for pair, size in sizes if size > _NEGLIGIBLE_DEVIATIONS}
 
 
 def _ordinary(values: Floats) -> list[int]:
@@ -64,21 +59,15 @@ def _ordinary(values: Floats) -> list[int]:
     if len(rows):
         excess = values[rows] - values[rows].min()
         rows = rows[excess <= 100 * np.quantile(excess, 0.9)]
-    return [int(row) for row in rows[head_and_spread(len(rows), _MOST_POINTS)]]
+    return [int(row) for row in rows[head_and_spread(len(rows), _MOST_TRIALS)]]
 
 
 def _kernels(space: Space, column: int, units: Floats) -> Floats:
     """(4, n, n): for smooth, wavy, rough and jumpy functions of one parameter, with mean 0."""
     own = units[:, column]
     distances = axis_distances(own[:, None], own, space.unordered[[column]])
-    kernels = np.array(
-        [
-            np.exp(-2 * distances**2),
-            matern52(8 * distances),
-            np.exp(-2 * distances),
-            np.exp(-30 * distances),
-        ]
-    )
+    smooth, wavy = np.exp(-2 * distances**2), matern52(8 * distances)
+    kernels = np.array([smooth, wavy, np.exp(-2 * distances), np.exp(-30 * distances)])
     kernels -= kernels.mean(axis=1, keepdims=True)
     return np.asarray(kernels - kernels.mean(axis=2, keepdims=True))
 
@@ -90,7 +79,7 @@ class _Sum:
         self.kernels, identity = kernels, np.eye(len(targets))
         components = np.concatenate([kernels, identity[None]])
         variances = np.full(len(components), 0.1)
-        for _ in range(_ROUNDS):
+        for _ in range(_FITTING_ROUNDS):
             self._variances = variances
             factor = cho_factor(np.einsum("k,kij", variances, components) + 1)
             self._inverse, self._weights = cho_solve(factor, identity), cho_solve(factor, targets)
@@ -98,7 +87,7 @@ class _Sum:
             expected = np.einsum("kij,ij->k", components, self._inverse)
             ratios = np.clip(explained / np.maximum(expected, 1e-12), 0.1, 10)
             variances = np.clip(variances * ratios**0.75, 1e-9, 1e3)
-            variances[-1] = max(variances[-1], _LEAST_NOISE)
+            variances[-1] = max(variances[-1], _LEAST_NOISE_SHARE)
         self.likelihood = float(-targets @ self._weights / 2 - np.log(factor[0].diagonal()).sum())
 
     def promise(self, kernels: Floats) -> float:

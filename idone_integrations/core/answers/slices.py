@@ -54,12 +54,8 @@ class Slices:
         points = np.tile(centre, (len(xs) * len(ys), 1))
         points[:, [x, y]] = list(itertools.product(xs, ys))
         values = self.sign * self._band.middle(self._in_their_branches(points, [x, y]))
-        return (
-            xs,
-            ys,
-            values.reshape(len(xs), -1),
-            self._untried(points, [x, y]).reshape(len(xs), -1),
-        )
+        untried = self._untried(points, [x, y])
+        return xs, ys, values.reshape(len(xs), -1), untried.reshape(len(xs), -1)
 
     def interactions(self, most: int) -> dict[Pair, float]:
         # Parameters with little effect of their own can still interact, so look at many.
@@ -76,9 +72,8 @@ class Slices:
         return self._points[order], self.sign * self._results.values[order]
 
     def _untried(self, points: Floats, columns: list[int]) -> Bools:
-        units, tried = (
-            kernel_units(self.space, p)[:, columns] for p in (points, self.trials(*columns)[0])
-        )
+        units = kernel_units(self.space, points)[:, columns]
+        tried = kernel_units(self.space, self.trials(*columns)[0])[:, columns]
         unordered = self.space.unordered[columns]
         gaps = (np.linalg.norm(axis_distances(u, tried, unordered), axis=1).min() for u in units)
         return np.array([gap > _NEARBY_UNITS * np.sqrt(len(columns)) for gap in gaps])

@@ -76,7 +76,6 @@ class Moves:
         moved = np.where(moved == positions, next_level, moved)
         unordered = space.unordered[columns]
         if unordered.any():
-            columns = columns[unordered]
-            shifts = rng.integers(1, space.levels[columns])
-            moved[unordered] = (positions[unordered] + shifts) % space.levels[columns]
+            shifts = rng.integers(1, space.levels[columns[unordered]])
+            moved[unordered] = self._rotate(positions[unordered], columns[unordered], shifts)
         return moved

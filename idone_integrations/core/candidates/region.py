@@ -32,11 +32,9 @@ class Region:
         a candidate gains by changing its branch.
         """
         self.structure, self.rng, self.rule, self.taken = structure, rng, rule, taken
-        self.space = space = structure.space
-        self.fixed = structure.fixed
+        self.space, self.fixed, self.guide = structure.space, structure.fixed, guide
         self.free: Ints = np.flatnonzero(np.isnan(self.fixed))
-        self.moves = Moves(space, self.free, rng)
-        self.guide = guide
+        self.moves = Moves(self.space, self.free, rng)
 
     def guided_by(self, points: Floats) -> "Region":
         region = copy.copy(self)
@@ -89,7 +87,7 @@ class Region:
         """Random points, then every point of a finite region, as far as patience goes."""
         yield self.draw(64)
         size = max(_BATCH_ELEMENTS // len(self.space), 64)
-        if self.rule is not None and self._count() > PATIENCE_POINTS:
+        if self.rule and math.prod(self.space.levels[self.free].tolist()) > PATIENCE_POINTS:
             yield self.guide
             for _ in range(PATIENCE_POINTS // size):
                 yield self.draw(size)
@@ -101,9 +99,6 @@ class Region:
         everything = itertools.islice(self.structure.walk(limit), limit)
         while batch := list(itertools.islice(everything, size)):
             yield self.rng.permutation(np.array(batch))
-
-    def _count(self) -> float:
-        return math.prod(self.space.levels[self.free].tolist())
 
     def _long_shots(self, count: int) -> Floats:
         """Points near known ones, and near the lowest or highest corner, where budgets are met."""

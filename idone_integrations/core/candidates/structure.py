@@ -103,8 +103,7 @@ class Structure:
 
     def _filled(self, points: Floats, guide: Floats, rng: np.random.Generator) -> Floats:
         """An absent parameter may become present: it is drawn, or lent by the first guide."""
-        gaps = np.isnan(points)
-        if not gaps.any():
+        if not (gaps := np.isnan(points)).any():
             return points
         filling = self.space.from_quantiles(rng.random(points.shape))
         if len(guide):

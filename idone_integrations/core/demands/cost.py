@@ -11,7 +11,7 @@ from ..space.encoding import Space
 from ..trials.observation import Observation
 
 _REGULARISATION = 0.05
-# This share of what the model's trials have cost is added to every price, so that a run of trials
+# This share of what our own trials have cost is added to every price, so that a run of trials
 # that cost next to nothing cannot keep the search from an optimum that is dear.
 _PRICE_FLOOR_SHARE = 0.005
 
@@ -35,7 +35,8 @@ class CostModel:
         dual = linalg.solve_regularised(gram, _REGULARISATION, targets - targets.mean())
         self._weights = linalg.times(features.T, dual)
         self._offset = targets.mean() - means @ self._weights
-        self._log_floor = np.logaddexp.reduce(log_costs) + np.log(_PRICE_FLOOR_SHARE)
+        own = [not observation.imported for observation in priced]
+        self._log_floor = np.logaddexp.reduce(log_costs[own]) + np.log(_PRICE_FLOOR_SHARE)
 
     def log_cost(self, points: Floats) -> Floats:
         """Of a whole trial, which has no shortfall."""

@@ -13,10 +13,14 @@ from ..regression.window import Policy, Window
 from ..space.encoding import Space
 from ..trials.observation import Observation
 
+_Targets = Callable[[Sequence[Observation]], Floats]
+
 _MEMORY_TRIALS = 192
 # The objective's model never sees a failing region, and may expect any gain there. So past this
 # risk the penalty must be able to outweigh it.
 _TOLERATED_RISK = 0.2
+_LOG_PENALTY_PER_RISK, _LOG_PENALTY_PER_EXCESS_RISK = 3, 300
+_FAILURE_NOISE_SHARE, _CONSTRAINT_NOISE_SHARE = 0.05, 0.01  # of the variance, a priori
 
 
 class Feasibility:
@@ -24,11 +28,8 @@ class Feasibility:
 
     def __init__(self, space: Space, earlier: "Feasibility | None") -> None:
         self._space = space
-        self._earlier: tuple[Window | None, ...] = (None, None)
-        if earlier is not None:
-            self._earlier = earlier._failures, earlier._constraints
-        self._failures: Window | None = None
-        self._constraints: Window | None = None
+        self._earlier: dict[_Targets, Window] = earlier._windows if earlier else {}
+        self._windows: dict[_Targets, Window] = {}  # at most one each for failures and constraints
         self._first_rows: dict[str, int] = {}  # of each constraint in the history
 
     @property
@@ -41,23 +42,20 @@ class Feasibility:
         for observation in new:
             for name in observation.constraints:
                 self._first_rows.setdefault(name, observation.row)
-        if self._failures is None and any(observation.failed for observation in new):
-            self._failures = self._window(_failure_targets, 0.05, self._earlier[0])
-            earlier = history[: -len(points)][-_MEMORY_TRIALS:]
-            self._add(self._failures, self._space.encode([o.params for o in earlier]), earlier)
-        if self._failures is not None:
-            self._add(self._failures, points, new)
+        if _failure_targets not in self._windows and any(o.failed for o in new):
+            before = history[: -len(points)][-_MEMORY_TRIALS:]
+            self._add(_failure_targets, self._space.encode([o.params for o in before]), before)
+        if _failure_targets in self._windows:
+            self._add(_failure_targets, points, new)
         if rows := [i for i, observation in enumerate(new) if observation.constraints]:
-            if self._constraints is None:
-                self._constraints = self._window(_constraint_targets, 0.01, self._earlier[1])
-            self._add(self._constraints, points[rows], [new[i] for i in rows])
+            self._add(_constraint_targets, points[rows], [new[i] for i in rows])
 
     def log_chance(self, rng: np.random.Generator) -> Score | None:
-        scores = []
-        if self._failures is not None and any(o.failed for o in self._failures.observations):
-            scores.append(_not_failing(self._failures, rng))
-        if self._constraints is not None:
-            scores.append(_within_constraints(self._constraints, rng))
+        scores, failures = [], self._windows.get(_failure_targets)
+        if failures and any(observation.failed for observation in failures.observations):
+            scores.append(_not_failing(failures, rng))
+        if constraints := self._windows.get(_constraint_targets):
+            scores.append(_within_constraints(constraints, rng))
 
         def total(points: Floats) -> Floats:
             units = kernel_units(self._space, points)
@@ -65,18 +63,13 @@ class Feasibility:
 
         return total if scores else None
 
-    def _window(
-        self,
-        targets: Callable[[Sequence[Observation]], Floats],
-        noise: float,
-        earlier: Window | None,
-    ) -> Window:
-        prior = KernelPrior.default(self._space, noise=noise)
-        policy = Policy(_MEMORY_TRIALS, _both_sides, targets, most_trials_between_learning=64)
-        return Window(prior, policy, earlier)
-
-    def _add(self, window: Window, points: Floats, observations: Sequence[Observation]) -> None:
-        window.add(points, kernel_units(self._space, points), observations)
+    def _add(self, targets: _Targets, points: Floats, observations: Sequence[Observation]) -> None:
+        if targets not in self._windows:
+            noise = _FAILURE_NOISE_SHARE if targets is _failure_targets else _CONSTRAINT_NOISE_SHARE
+            prior = KernelPrior.default(self._space, noise=noise)
+            policy = Policy(_MEMORY_TRIALS, _both_sides, targets, most_trials_between_learning=64)
+            self._windows[targets] = Window(prior, policy, self._earlier.get(targets))
+        self._windows[targets].add(points, kernel_units(self._space, points), observations)
 
 
 def _both_sides(observations: Sequence[Observation]) -> Ints:
@@ -112,7 +105,8 @@ def _not_failing(window: Window, rng: np.random.Generator) -> Score:
 
     def score(units: Floats) -> Floats:
         risk = np.clip((fit.mean(fit.similarity(units)) - usual) / (1 - usual), 0, None)
-        return np.asarray(-3 * risk - 300 * np.maximum(risk - tolerated, 0))
+        excess = np.maximum(risk - tolerated, 0)
+        return np.asarray(-_LOG_PENALTY_PER_RISK * risk - _LOG_PENALTY_PER_EXCESS_RISK * excess)
 
     return score
 

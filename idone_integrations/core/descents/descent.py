@@ -23,7 +23,7 @@ _LEAST_CHANCE = 0.05  # of being feasible. Below it the model proposes, which ca
 _STAGNANT_GENERATIONS = 12
 # A descent has converged when its steps are small, and its latest generation's values differ by
 # this share of what it has gained. Either alone also happens in a narrow valley.
-_CONVERGED_DEVIATION_UNITS, _CONVERGED_SHARE_OF_GAIN = 0.01, 1e-4
+_CONVERGED_DEVIATION_UNITS, _CONVERGED_SHARE_OF_GAIN = 0.01, 1e-6
 
 
 class Trial(NamedTuple):
@@ -58,7 +58,8 @@ class Descent:
             generation = sorted(list(self.latest)[-size:], key=lambda trial: trial.merit)
             self.gaussian.learn(self._coordinates(np.array([t.units for t in generation])))
             self._medians.append(generation[size // 2].merit)
-            self.is_over = self._has_stagnated() or self._has_converged(generation)
+            has_stagnated = min(self._medians) in self._medians[:-_STAGNANT_GENERATIONS]
+            self.is_over = has_stagnated or self._has_converged(generation)
 
     def propose(self, demands: Demands) -> Floats | None:
         """The best of a few untried draws. Being draws, they keep clear of running trials."""
@@ -73,9 +74,6 @@ class Descent:
             return None
         scores = demands.log_weight(candidates) - self._predict(kernel_units(space, candidates))
         return np.asarray(candidates[scores.argmax()])
-
-    def _has_stagnated(self) -> bool:
-        return min(self._medians) in self._medians[:-_STAGNANT_GENERATIONS]
 
     def _has_converged(self, generation: list[Trial]) -> bool:
         values = [trial.observation.values[0] for trial in generation]

@@ -15,7 +15,7 @@ from .fitted import Fitted
 from .options import Options
 from .request import Request
 
-_MOST_RUNNING = 128  # that a model makes room for; no running trial is ever repeated
+_MOST_RUNNING_TRIALS = 128  # the model keeps clear of so many; none at all is ever repeated
 _NOTHING: Set[int] = frozenset()
 
 
@@ -34,12 +34,11 @@ class Chooser:
 
     def repeated(self) -> Floats:
         """A point that may have been tried: if possible, one that is not running now."""
-        request, point = self._request, None
-        if self._busy and not self._options.to_the_letter:
-            point = self._choose(_NOTHING, self._busy, request.rule)
+        rule, avoids_running = self._request.rule, self._busy and not self._options.to_the_letter
+        point = self._choose(_NOTHING, self._busy, rule) if avoids_running else None
         if point is None:
-            point = self._choose(_NOTHING, _NOTHING, request.rule)
-        if point is None and not request.space_known:
+            point = self._choose(_NOTHING, _NOTHING, rule)
+        if point is None and not self._request.space_known:
             point = self._choose(_NOTHING, _NOTHING, None)
         if point is None:
             raise ValueError(self._nothing_allowed())
@@ -61,7 +60,7 @@ class Chooser:
 
     def _choose(self, tried: Set[int], busy: Set[int], rule: Rule | None) -> Floats | None:
         fitted, region = self._fitted, self._region(tried, busy, rule)
-        demands = fitted.demands(region, self._running[-_MOST_RUNNING:])
+        demands = fitted.demands(region, self._running[-_MOST_RUNNING_TRIALS:])
         if not startup.is_over(self._options, fitted, len(self._running)):
             return startup.propose(self._options, demands, self._request.number)
         return fitted.surrogate.propose(demands, fitted.history)
@@ -77,7 +76,7 @@ class Chooser:
             off_bounds=not self._options.to_the_letter,
         )
         rng = np.random.default_rng([self._options.seed, request.number, request.attempt])
-        guide = np.vstack([self._fitted.latest[::-1], self._running[-_MOST_RUNNING:]])
+        guide = np.vstack([self._fitted.latest[::-1], self._running[-_MOST_RUNNING_TRIALS:]])
         return Region(structure, rng, rule, (tried, busy), guide)
 
     def _nothing_allowed(self) -> str:

@@ -42,11 +42,10 @@ class DefaultSearch:
                 self.schedule.add(trial)
 
     def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
+        point = None
         if self._schedule_holds(demands) and isinstance(descent := self.schedule.turn, Descent):
             point = descent.propose(demands)
-            if point is not None:
-                return point
-        return self._model.propose(demands, history)
+        return self._model.propose(demands, history) if point is None else point
 
     def _schedule_holds(self, demands: Demands) -> bool:
         """It does not if a fixed value, a range, a rule or a constraint rules out its best trial.

@@ -17,7 +17,7 @@ from .fitted import Fitted
 from .options import Options
 from .request import Proposal, Request
 
-_REBUILD_FROM = 1000  # new observations: one batch solve then beats the updates
+_REBUILD_TRIALS = 1000  # with so many new ones, one batch solve is quicker than the updates
 
 
 class Engine:
@@ -124,8 +124,7 @@ class Engine:
         return Chooser(self.options, self.layout, self._catch_up(), self._others(trial), request)
 
     def _others(self, trial: TrialId | None) -> Floats:
-        others = [params for other, params in self.in_flight.items() if other != trial]
-        return self.layout.space.encode(others)
+        return self.layout.space.encode([p for key, p in self.in_flight.items() if key != trial])
 
     def _notice_growth(self) -> None:
         """Note the row from which trials have had all of the space to choose from."""
@@ -144,7 +143,7 @@ class Engine:
             fitted is None
             or fitted.space is not space
             or any(row < fitted.count for row in revised)
-            or len(history) - fitted.count >= _REBUILD_FROM
+            or len(history) - fitted.count >= _REBUILD_TRIALS
         ):
             self._notice_growth()
             fitted = Fitted(space, self.options.model, self._grown_at, fitted)

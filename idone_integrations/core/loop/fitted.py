@@ -43,8 +43,7 @@ class Fitted:
 
     def catch_up(self, history: Sequence[Observation]) -> None:
         self.history = history
-        new = history[self.count :]
-        if not new:
+        if not (new := history[self.count :]):
             return
         points = self.space.encode([observation.params for observation in new])
         # Without the parameters that the layout has let go of, a point stands for many.
@@ -53,8 +52,7 @@ class Fitted:
         self.latest = np.vstack([self.latest, points])[-_LATEST_TRIALS:]
         self._priced += [(point, o.row) for point, o in zip(points, new, strict=True) if o.cost]
         del self._priced[_COST_TRIALS:-_COST_TRIALS]
-        valued = [i for i, observation in enumerate(new) if observation.values]
-        if valued:
+        if valued := [i for i, observation in enumerate(new) if observation.values]:
             self.surrogate.observe(points[valued], [new[i] for i in valued])
         self.feasibility.observe(points, history)
         self.count = len(history)

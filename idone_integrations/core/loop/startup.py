@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..demands.demands import Demands
+from ..models import Pairwise
 from ..regression.kernel import axis_distances, kernel_units
 from ..space.axes import Axis
 from ..space.encoding import Space, to_value
@@ -26,7 +27,9 @@ def is_over(options: Options, fitted: Fitted, running: int) -> bool:
 def propose(options: Options, demands: Demands, number: int) -> Floats | None:
     """The trial's cell of a Latin hypercube or, failing that, a point far from all others."""
     region, space = demands.region, demands.region.space
-    if number < options.startup:
+    # The paper's models know no price, so their start-up is where `cost` can save something.
+    seeks_cheap = demands.costs is not None and not isinstance(options.model, Pairwise)
+    if number < options.startup and not seeks_cheap:
         row = [_quantile(options, name, number) for name in space.names]
         for point in region.admit(region.at_quantiles(np.array([row]))):
             return np.asarray(point)
@@ -41,15 +44,12 @@ def propose(options: Options, demands: Demands, number: int) -> Floats | None:
 def first_value(name: str, axis: Axis, request: Request, options: Options) -> Any:
     """For a parameter that no trial has had. It needs no model, and repeats nothing."""
     first = _quantile(options, name, request.number)
-    quantiles = np.array([first])
-    if request.rule:
-        spare = np.random.default_rng([options.seed, request.number]).random(256)
-        quantiles = np.append(first, spare)
+    spare = np.random.default_rng([options.seed, request.number]).random(256)  # for the rule
     space = Space({name: axis})
-    positions = space.off_bounds(space.from_quantiles(quantiles, 0), 0).tolist()
-    for position in dict.fromkeys(positions):
-        if request.rule and request.rule({**request.fixed, name: to_value(axis, position)}):
-            return to_value(axis, position)
+    positions = space.off_bounds(space.from_quantiles(np.append(first, spare), 0), 0).tolist()
+    for value in (to_value(axis, position) for position in dict.fromkeys(positions)):
+        if request.rule is None or request.rule({**request.fixed, name: value}):
+            return value
     return to_value(axis, positions[0])
 
 

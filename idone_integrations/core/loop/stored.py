@@ -22,7 +22,7 @@ from ..space.encoding import Params
 
 FORMAT = 2
 Plain = dict[str, Any]
-_SMALL = 2**20  # bytes
+_SMALL_BYTES = 2**20
 
 
 @cache
@@ -63,7 +63,7 @@ def has_empty_cache(state: Plain) -> bool:
 
 class _SmallFile(io.BytesIO):
     def write(self, data: Any) -> int:
-        if self.tell() + memoryview(data).nbytes > _SMALL:
+        if self.tell() + memoryview(data).nbytes > _SMALL_BYTES:
             raise OverflowError
         return super().write(data)
 
@@ -94,8 +94,7 @@ def axis_to_plain(axis: Axis) -> tuple[str, Plain]:
 
 
 def axis_from_plain(kind: str, fields: Plain) -> Axis:
-    axis: Axis = {"choice": Choice, "int": Int, "float": Float}[kind](**fields)
-    return axis
+    return Choice(**fields) if kind == "choice" else (Int if kind == "int" else Float)(**fields)
 
 
 def params_to_plain(axes: Mapping[str, Axis], params: Mapping[str, Any]) -> Params:

@@ -41,17 +41,14 @@ def engine_from_plain(options: Options, layout: Layout, plain: Plain) -> Engine:
     axes = layout.space.by_name
     if "details" not in plain:
         plain = _from_format_1(plain)
-    history = [
-        _observation(axes, row, result, details)
-        for row, (result, details) in enumerate(
-            zip(plain["history"], plain["details"], strict=True)
-        )
-    ]
+    rows = enumerate(zip(plain["history"], plain["details"], strict=True))
+    history = [_observation(axes, row, result, details) for row, (result, details) in rows]
     reports = {
         trial: {step: Report(*report) for step, report in steps.items()}
         for trial, steps in plain["reports"].items()
     }
-    running, released = (_points(axes, plain[key]) for key in ("running", "released"))
+    running = {trial: params_from_plain(axes, p) for trial, p in plain["running"].items()}
+    released = {trial: params_from_plain(axes, p) for trial, p in plain["released"].items()}
     ledger = Ledger(history, running, released, reports)
     return Engine(options, layout, ledger, dict(plain["doubtful"]), plain["said_exhausted"])
 
@@ -71,10 +68,6 @@ def _observation(axes: Mapping[str, Axis], row: int, result: Any, details: Any) 
         imported=imported,
         row=row,
     )
-
-
-def _points(axes: Mapping[str, Axis], plain: Mapping[Any, Plain]) -> dict[Any, Plain]:
-    return {trial: params_from_plain(axes, params) for trial, params in plain.items()}
 
 
 def _curve_to_plain(curve: Curve) -> list[Any]:

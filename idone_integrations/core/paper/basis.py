@@ -34,8 +34,7 @@ class Basis:
 
     def features(self, levels: Floats) -> Floats:
         """(c, D): the ReLUs of equation 2. Those of an absent variable are 0."""
-        features: Floats = np.fmax(self._z(levels), 0)
-        return features
+        return np.asarray(np.fmax(self._z(levels), 0))
 
     def exact_minimum(self, weights: Floats, fixed: Floats) -> Ints:
         """Equation 5 with the `fixed` levels (NaN where free), by dynamic programming."""

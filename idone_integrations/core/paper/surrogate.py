@@ -18,10 +18,12 @@ from .basis import Basis
 from .exploration import explore
 from .knots import Knots
 
-_SPREAD = 30.0  # c_0 = 1 suits values of about this deviation, as the paper's problems have
-_EXPLORATIONS = 64
-_BATCH = 1024
-_LIKELY = np.log(0.5)
+_VALUE_DEVIATION = (
+    30.0  # c_0 = 1 suits values of about this deviation, as the paper's problems have
+)
+_EXPLORED_POINTS = 64
+_BATCH_TRIALS = 1024
+_LOG_EVEN_CHANCE = np.log(0.5)
 
 
 class PaperSurrogate:
@@ -40,8 +42,8 @@ class PaperSurrogate:
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
         new = list(zip(points, observations, strict=True))
         self._last = points[-1]
-        for start in range(0, len(new), _BATCH):
-            pool = self._best + new[start : start + _BATCH]
+        for start in range(0, len(new), _BATCH_TRIALS):
+            pool = self._best + new[start : start + _BATCH_TRIALS]
             order = ranking([observation for _, observation in pool])
             self._best = [pool[i] for i in order[:5]]
         self._waiting += new
@@ -57,7 +59,7 @@ class PaperSurrogate:
             explored = self._around_minimum(weights, region, len(demands.running))
             candidates = region.admit(explored, most=1 if log_chance is None else 8)
             if log_chance is not None and len(candidates):
-                candidates = candidates[log_chance(candidates) > _LIKELY]
+                candidates = candidates[log_chance(candidates) > _LOG_EVEN_CHANCE]
             if len(candidates):
                 return np.asarray(candidates[0])
             best = np.vstack([explored[:1], best])
@@ -65,9 +67,11 @@ class PaperSurrogate:
         def score(points: Floats) -> Floats:
             values = linalg.times(self._basis.features(self._knots.levels(points)), weights)
             # Searching without equation 6 would never leave the model's minimum.
-            values += region.rng.normal(0, _SPREAD / 100, len(points))
+            values += region.rng.normal(0, _VALUE_DEVIATION / 100, len(points))
             if log_chance is not None:
-                values -= 100 * _SPREAD * np.minimum(log_chance(points) - _LIKELY, 0)
+                values -= (
+                    100 * _VALUE_DEVIATION * np.minimum(log_chance(points) - _LOG_EVEN_CHANCE, 0)
+                )
             return -values
 
         return maximise(score, region, best, step=0.1)
@@ -84,7 +88,7 @@ class PaperSurrogate:
         else:
             shift = total / count
             deviation = np.sqrt(np.maximum(squares / count - shift**2, 0))
-            shares *= _SPREAD / np.where(deviation > 0, deviation, 1)
+            shares *= _VALUE_DEVIATION / np.where(deviation > 0, deviation, 1)
         centred = np.array(from_objectives) - np.outer(shift, from_ones)
         return np.asarray(from_prior + linalg.times(centred.T, shares))
 
@@ -108,7 +112,9 @@ class PaperSurrogate:
         values = values - self._origin  # a large constant would swallow the differences
         self._moments += np.array([np.ones_like(values), values, values**2]).sum(axis=1)
         targets = np.column_stack([np.zeros(len(values)), np.ones(len(values)), values])
-        parts = (slice(start, start + _BATCH) for start in range(0, len(values), _BATCH))
+        parts = (
+            slice(start, start + _BATCH_TRIALS) for start in range(0, len(values), _BATCH_TRIALS)
+        )
         batches = ((self._basis.features(levels[part]), targets[part]) for part in parts)
         if fresh and len(values) > 100:
             self._fits.start_from(batches)
@@ -125,7 +131,7 @@ class PaperSurrogate:
             minimum = np.rint(self._basis.relaxed_minimum(weights, start, fixed)).astype(int)
         else:
             minimum = self._basis.exact_minimum(weights, fixed)
-        levels = np.tile(minimum, (_EXPLORATIONS, 1))
+        levels = np.tile(minimum, (_EXPLORED_POINTS, 1))
         probability = 1 / len(top) if self._model.exploration is None else self._model.exploration
         # Each running trial sends the next one a step further afield.
         for _ in range(1 if self._model.paper else 1 + running):

@@ -17,7 +17,7 @@ from ..arrays import Bools, Floats
 from ..space.encoding import Space
 
 _ABSENT = -1000.0
-_BLOCK = 2**19  # bytes in the largest temporary array: it should stay in the cache
+_BLOCK_BYTES = 2**19  # the largest temporary array should stay in the processor's cache
 _FEW_AXES = 16  # up to here, finding the axes that changed costs more than it saves
 
 
@@ -77,7 +77,7 @@ class Kernel:
         direct = len(units) == 1 or len(self.rates) <= _FEW_AXES
         # Each block of moves pays for its first row anew, so those blocks may be larger.
         rows = units.size if direct else np.count_nonzero(units != units[0]) // 8
-        if len(units) > 1 and rows * others[0].nbytes > _BLOCK:
+        if len(units) > 1 and rows * others[0].nbytes > _BLOCK_BYTES:
             return np.hstack([self._sums(half, others) for half in np.array_split(units, 2)])
         if not direct:
             return self._sums_by_moves(units, others)

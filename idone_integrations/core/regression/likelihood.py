@@ -26,14 +26,10 @@ class KernelPrior:
 
     @classmethod
     def default(
-        cls,
-        space: Space,
-        *,
-        rate_spread: float = 1.3,
-        noise: float = 0.02,
-        least_noise: float = 1e-5,
+        cls, space: Space, rate_spread: float = 1.3, noise: float = 0.02, least_noise: float = 1e-5
     ) -> "KernelPrior":
         two_valued = space.unordered | (space.levels == 2)
+        # Each pair is a hyperparameter's median, and the deviation of its logarithm.
         rates = [(2.7 if flag else 3.3, rate_spread) for flag in two_valued]
         mix, reach = [(1, 1), (1, 1), (4, 1)], (4.5 / len(space), 0.7)
         medians, spreads = np.array([*rates, *mix, reach, (noise, 3)]).T
@@ -61,7 +57,8 @@ class Evidence:
     """The log posterior of a kernel, given rows of targets at the same points."""
 
     def __init__(self, prior: KernelPrior, units: Floats, targets: Floats) -> None:
-        self._prior, self._targets = prior, targets
+        # A row of equal targets says nothing of the kernel.
+        self._prior, self._targets = prior, targets[np.ptp(targets, axis=1) > 0]
         self._upper = ~np.tri(len(units), dtype=bool)
         first, second = np.nonzero(self._upper)
         columns = np.ascontiguousarray(units.T)
@@ -69,10 +66,10 @@ class Evidence:
             columns.take(first, axis=1), columns.take(second, axis=1), prior.unordered[:, None]
         )
 
-    def climb(self, logs: Floats, steps: int, stride: float = 0.3) -> Floats:
-        """Resilient propagation. SciPy's L-BFGS-B would wake the BLAS threads."""
-        strides, previous = np.full(len(logs), stride), np.zeros(len(logs))
-        for _ in range(steps):
+    def climb(self, logs: Floats, steps: int) -> Floats:
+        """By Rprop, with its usual factors. SciPy's L-BFGS-B would wake the BLAS threads."""
+        strides, previous = np.full(len(logs), 0.2), np.zeros(len(logs))
+        for _ in range(steps if len(self._targets) else 0):
             direction = np.sign(self.evaluate(logs)[1])
             turn = direction * previous
             strides *= np.where(turn > 0, 1.2, np.where(turn < 0, 0.5, 1))
@@ -103,6 +100,7 @@ class Evidence:
             value -= n * np.log(variance) / 2
             slope += np.outer(weights, weights / variance)
 
+        # The chain rule, from each entry of K to each hyperparameter.
         pair_slope = slope[self._upper]
         by_mix = linalg.times(parts, pair_slope)
         by_rho_squared = -kernel.mix[2] * (1 + rho) * np.exp(-rho) / 6 * pair_slope

@@ -5,32 +5,25 @@ than it saves here, and stalls when a training job holds the other cores. Packed
 small enough tiles are never threaded, and no process-wide setting has to change.
 """
 
-from functools import lru_cache
-
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import Bools, Floats
+from ..arrays import Floats
 
-_LARGEST_TILE = 2**18  # multiplications; OpenBLAS threads a product that has more
-_WIDTH = 32
-
-
-@lru_cache(maxsize=4)
-def _lower(size: int) -> Bools:
-    return np.tri(size, dtype=bool)
+_LARGEST_TILE_PRODUCTS = 2**18  # OpenBLAS uses threads for more multiplications than this
+_TILE_COLUMNS = 32
 
 
 def cholesky(matrix: Floats) -> tuple[Floats, Floats]:
     """The upper triangle R with R'R = matrix, and its inverse."""
-    size = len(matrix)
-    packed, failed_at = lapack.dpptrf(size, matrix[_lower(size)])
+    size, in_lower = len(matrix), np.tri(len(matrix), dtype=bool)
+    packed, failed_at = lapack.dpptrf(size, matrix[in_lower])
     if failed_at:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
     lower, inverse = np.zeros((size, size)), np.zeros((size, size))
-    lower[_lower(size)] = packed
-    for start in range(0, size, _WIDTH):
-        block = slice(start, start + _WIDTH)
+    lower[in_lower] = packed
+    for start in range(0, size, _TILE_COLUMNS):
+        block = slice(start, start + _TILE_COLUMNS)
         corner = lapack.dtrtri(lower[block, block].T)[0]
         inverse[block, block] = corner
         if start:
@@ -52,10 +45,10 @@ def solve_regularised(gram: Floats, regularisation: float, vector: Floats) -> Fl
 def product(left: Floats, right: Floats, *, upper: bool = False) -> Floats:
     """left @ right, in tiles. `upper` says that `right` is upper triangular."""
     result = np.empty((len(left), right.shape[1]), left.dtype)
-    for start in range(0, right.shape[1], _WIDTH):
-        block = slice(start, start + _WIDTH)
-        depth = min(start + _WIDTH, len(right)) if upper else len(right)
-        height = max(_LARGEST_TILE // (depth * _WIDTH), 1)
+    for start in range(0, right.shape[1], _TILE_COLUMNS):
+        block = slice(start, start + _TILE_COLUMNS)
+        depth = min(block.stop, len(right)) if upper else len(right)
+        height = max(_LARGEST_TILE_PRODUCTS // (depth * _TILE_COLUMNS), 1)
         for top in range(0, len(left), height):
             rows = slice(top, top + height)
             np.matmul(left[rows, :depth], right[:depth, block], out=result[rows, block])
@@ -63,5 +56,4 @@ def product(left: Floats, right: Floats, *, upper: bool = False) -> Floats:
 
 
 def times(matrix: Floats, vector: Floats) -> Floats:
-    result: Floats = np.einsum("ij,j", matrix, vector)
-    return result
+    return np.asarray(np.einsum("ij,j", matrix, vector))

@@ -8,7 +8,7 @@ from scipy.linalg import cholesky, lapack
 from ..arrays import Floats
 from . import linalg
 
-_BLOCK = 2**15  # elements updated at a time, to stay in the processor's cache
+_BLOCK_ELEMENTS = 2**15  # updated at a time, to stay in the processor's cache
 
 
 class RecursiveLeastSquares:
@@ -28,7 +28,7 @@ class RecursiveLeastSquares:
         spread = 1 + projected @ projected
         self.weights += np.outer(targets - linalg.times(self.weights, features), gain / spread)
         gain /= spread + np.sqrt(spread)
-        rows = max(_BLOCK // len(gain), 1)
+        rows = max(_BLOCK_ELEMENTS // len(gain), 1)
         for start in range(0, len(gain), rows):
             self.root[start : start + rows] -= gain[start : start + rows, None] * projected
 

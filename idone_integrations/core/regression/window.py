@@ -43,7 +43,13 @@ class Window:
     def add(self, points: Floats, units: Floats, observations: Sequence[Observation]) -> None:
         for start in range(0, len(observations), _BATCH_TRIALS):
             batch = slice(start, start + _BATCH_TRIALS)
-            self._add_batch(points[batch], units[batch], observations[batch])
+            self.observations += observations[batch]
+            self.points = np.vstack([self.points, points[batch]])
+            self.units = np.vstack([self.units, units[batch]])
+            if self._factor is not None:  # for many trials, a new factor is quicker
+                self._factor = self._factor.extended(units) if len(units) <= 32 else None
+            self._evict()
+        self.count += len(observations)
 
     def factor(self, rng: np.random.Generator) -> Factor:
         """The kernel is learnt anew from time to time, and in between the factor is updated."""
@@ -55,16 +61,8 @@ class Window:
             self._factor = Factor.of(self._prior.kernel(self._logs), self.units)
         return self._factor
 
-    def _add_batch(
-        self, points: Floats, units: Floats, observations: Sequence[Observation]
-    ) -> None:
-        self.count += len(observations)
-        self.observations += observations
-        self.points, self.units = np.vstack([self.points, points]), np.vstack([self.units, units])
-        if self._factor is not None:
-            self._factor = self._factor.extended(units) if len(units) <= 32 else None
-        excess = len(self.observations) - self._policy.size
-        if excess <= 0:
+    def _evict(self) -> None:
+        if (excess := len(self.observations) - self._policy.size) <= 0:
             return
         evicted = np.sort(self._in_order_of_eviction()[:excess])
         self.points, self.units = (np.delete(a, evicted, axis=0) for a in (self.points, self.units))
@@ -87,9 +85,7 @@ class Window:
             half = _KERNEL_TRIALS // 2
             chosen = np.concatenate([chosen[:half], rng.choice(chosen[half:], half, replace=False)])
         targets = self._policy.targets(self.observations)[:, chosen]
-        targets = targets[np.ptp(targets, axis=1) > 0]
-        if len(targets):
-            evidence = Evidence(self._prior, self.units[chosen], targets)
-            steps = 6 if self._learnt_at else 12  # the first climb starts from the prior
-            self._logs = evidence.climb(self._logs, steps, stride=0.2)
+        evidence = Evidence(self._prior, self.units[chosen], targets)
+        steps = 6 if self._learnt_at else 12  # the first climb starts from the prior
+        self._logs = evidence.climb(self._logs, steps)
         self._learnt_at = self.count

@@ -50,8 +50,6 @@ class Space:
     def encode(self, rows: Sequence[Mapping[str, Any]]) -> Floats:
         """Values outside a range keep their place beyond it; values of another kind are absent."""
         points = np.full((len(rows), len(self)), np.nan)
-        if not rows:
-            return points
         for point, row in zip(points, rows, strict=True):
             for name, value in row.items():
                 if (column := self.column.get(name)) is not None:
@@ -74,8 +72,7 @@ class Space:
         inside = np.minimum(np.maximum(positions, low), high)
         on_step = low + np.rint((inside - low) / np.where(step > 0, step, 1)) * step
         tidy = np.where(decimals > 1, np.rint(on_step * decimals) / decimals, on_step)
-        snapped: Floats = np.where(step > 0, np.minimum(np.maximum(tidy, low), high), inside)
-        return snapped
+        return np.asarray(np.where(step > 0, np.minimum(np.maximum(tidy, low), high), inside))
 
     def off_bounds(self, positions: Floats, columns: Columns = _ALL) -> Floats:
         return np.minimum(np.maximum(positions, self.inner_low[columns]), self.inner_high[columns])
@@ -195,8 +192,6 @@ def _nearest_integer(axis: Int, value: int) -> int:
 
 def fingerprints(points: Floats) -> list[int]:
     """A 64-bit hash of each point, the same in every process."""
-    if not len(points):
-        return []
     bits = np.where(np.isnan(points), np.inf, points + 0.0).view(np.uint64)  # -0.0 is 0.0
     bits += np.arange(1, points.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # SplitMix64's constants

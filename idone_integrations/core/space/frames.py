@@ -9,7 +9,7 @@ from .axes import Axis
 from .conditions import Condition
 from .encoding import Space
 
-_NARROW = 0.5  # of its axis: a narrower range is stretched
+_NARROW_UNITS = 0.5  # a range that covers less of its axis is stretched
 _MOST_BRANCHES = 32
 
 # For each column: its parents, and its range for each of their combinations.
@@ -30,7 +30,7 @@ def find_frames(space: Space, conditions: Sequence[Condition]) -> Frames:
             index = ranges.of_example[had]
             ends = ranges.space.low, ranges.space.high
             low, high = (space.to_units(e[index], column) for e in ends)
-            if ranges.recur and (high - low < _NARROW).any():
+            if ranges.recur and (high - low < _NARROW_UNITS).any():
                 axes = (ranges.space.axes[i] for i in index)
                 frames[column] = parents, dict(zip((keys[row] for row in had), axes, strict=True))
     return frames

@@ -10,7 +10,7 @@ from .conditions import Condition
 from .encoding import Params, Space
 from .parent_search import Example, Examples
 
-_RECENT, _LANDMARKS = 64, 128
+_RECENT_TRIALS, _LANDMARK_TRIALS = 64, 128
 _PATIENT_MISSES = 6  # a parameter that is missed more often is looked into ever more rarely
 
 
@@ -20,7 +20,7 @@ class LearntConditions:
     def __init__(self) -> None:
         self.varying: set[str] = set()  # in presence or in range
         self.ranged: set[str] = set()
-        self.recent: deque[Example] = deque(maxlen=_RECENT)
+        self.recent: deque[Example] = deque(maxlen=_RECENT_TRIALS)
         self.count = self.version = self._checked = 0
         # The latest example of each branch and choice, so that a rare one is not forgotten.
         self._landmarks: OrderedDict[Hashable, Example] = OrderedDict()
@@ -42,7 +42,7 @@ class LearntConditions:
         for key in (branch, *choices):
             self._landmarks[key] = example
             self._landmarks.move_to_end(key)
-        while len(self._landmarks) > 32 * _LANDMARKS:
+        while len(self._landmarks) > 32 * _LANDMARK_TRIALS:
             self._landmarks.popitem(last=False)
 
     def asked_after(self, name: str, earlier: Iterable[str]) -> None:
@@ -91,7 +91,7 @@ class LearntConditions:
     def _check(self, space: Space) -> set[str]:
         """Put the new examples to the conditions, and name the parameters that they get wrong."""
         new, outdated = self.count - self._checked, set[str]()
-        if new > _RECENT:
+        if new > _RECENT_TRIALS:
             self._parents.clear()
         elif new:
             examples = Examples(space, list(self.recent)[-new:], self.ranged)
@@ -142,6 +142,6 @@ class LearntConditions:
     def _evidence(self) -> list[Example]:
         """The latest first."""
         landmarks = {example.number: example for example in reversed(self._landmarks.values())}
-        chosen = dict(itertools.islice(landmarks.items(), _LANDMARKS))
+        chosen = dict(itertools.islice(landmarks.items(), _LANDMARK_TRIALS))
         chosen.update((example.number, example) for example in self.recent)
         return [chosen[number] for number in sorted(chosen, reverse=True)]

@@ -12,6 +12,7 @@ from .conditions import Condition, Ranges, parent_distances
 from .encoding import Params, Space, fingerprints
 
 _MOST_PARENTS, _MANY_LEVELS = 3, 100
+_PARENT_PRICE_MISSES, _NEAR_MISS_SHARE = 1.5, 0.3  # a further parent must explain so many misses
 _ABSENT = -1
 
 
@@ -112,7 +113,7 @@ def _choose_parents(
         nearest = total[:-1].argmin(axis=1)
         gap = total[rows, nearest]
         # A contradiction counts in full, a near miss in part, and a guess at a new choice not.
-        weights = np.where(gap == 0, 1, np.where(gap < 1, 0.3, 0))
+        weights = np.where(gap == 0, 1, np.where(gap < 1, _NEAR_MISS_SHARE, 0))
         return float(weights[forms[nearest] != forms[:-1]].sum())
 
     parents: list[int] = []
@@ -121,12 +122,13 @@ def _choose_parents(
     while to_beat > 0 and len(parents) < _MOST_PARENTS:
         costs = {}
         for column, count in levels.items():
-            costs[column] = cost(total + distances(column)) + (count > _MANY_LEVELS) * 1.5
+            surcharge = _PARENT_PRICE_MISSES * (count > _MANY_LEVELS)
+            costs[column] = cost(total + distances(column)) + surcharge
             if costs[column] == 0:
                 break
         best = min(costs, key=costs.__getitem__, default=None)
         if best is None or costs[best] > to_beat:
             break
         parents.append(best)
-        total, to_beat = total + distances(best), costs[best] - 1.5
+        total, to_beat = total + distances(best), costs[best] - _PARENT_PRICE_MISSES
     return tuple(parents)

@@ -19,8 +19,7 @@ def check_cost(cost: Cost, of: str) -> Cost:
 class CostReader:
     """Warns about the first cost that it cannot use."""
 
-    def __init__(self) -> None:
-        self._warned = False
+    _warned = False
 
     def read(
         self, measure: Callable[[], Any], trial: str, *, quietly: bool = False

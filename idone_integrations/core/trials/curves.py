@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Floats
 
-_DENSE, _GROWTH = 64, 1.1  # all of a curve's first reports are kept, and then ever fewer
+# A curve keeps all of its first reports, and then only those whose place grows by this factor.
+_UNTHINNED_REPORTS, _THINNING_FACTOR = 64, 1.1
 
 
 class Report(NamedTuple):
@@ -20,11 +21,11 @@ class Report(NamedTuple):
 def thinned(steps: Iterable[int]) -> list[int]:
     """In order, with the last. Curves that report alike keep the same steps."""
     ordered = sorted(steps)
-    kept, index = ordered[:_DENSE], _DENSE * _GROWTH
+    kept, index = ordered[:_UNTHINNED_REPORTS], _UNTHINNED_REPORTS * _THINNING_FACTOR
     while index < len(ordered) - 1:
         kept.append(ordered[int(index)])
-        index *= _GROWTH
-    return kept + ordered[_DENSE:][-1:]
+        index *= _THINNING_FACTOR
+    return kept + ordered[_UNTHINNED_REPORTS:][-1:]
 
 
 @dataclass(frozen=True, eq=False)

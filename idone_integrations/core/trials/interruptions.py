@@ -6,10 +6,11 @@ to it: one that was ahead of it at its end, and went on.
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 
 from .curves import Curve
 from .ledger import Ledger
-from .observation import Observation, TrialId
+from .observation import Observation
 
 
 class Interruptions:
@@ -32,17 +33,11 @@ class Interruptions:
         """Running trials show as much as ended ones, but a restart can take their reports back."""
         ledger = self._ledger
         reached = {trial: next(reversed(steps)) for trial, steps in ledger.reports.items() if steps}
-        curves: dict[TrialId, Curve] = {}
-
-        def outruns(trial: TrialId, own: Curve | None) -> bool:
-            if own is None or reached[trial] < own.end:
-                return False
-            curves[trial] = curves.get(trial) or Curve.of(ledger.reports[trial])
-            return curves[trial].leads(own)
-
+        curve_of = cache(lambda trial: Curve.of(ledger.reports[trial]))
         for row, own_values in self.doubtful.items():
-            doubted = ledger.history[row]
-            outrun = any(outruns(trial, doubted.curve) for trial in reached)
+            doubted, own = ledger.history[row], ledger.history[row].curve
+            as_far = [trial for trial, step in reached.items() if own and step >= own.end]
+            outrun = any(own and curve_of(trial).leads(own) for trial in as_far)
             if outrun != doubted.estimated:
                 ledger.revise(replace(doubted, values=own_values, estimated=outrun, share=1.0))
 

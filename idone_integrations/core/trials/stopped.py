@@ -37,6 +37,6 @@ def _same_rank(value: float, early: Floats, final: Floats) -> float:
     early, final = np.sort(early[usable]), np.sort(final[usable])
     if value <= early[-1]:
         return float(np.interp(value, early, final))
-    spans = float(final[-1] - final[0]), float(early[-1] - early[0])
-    slope = spans[0] / spans[1] if all(spans) else 1
+    final_span, early_span = float(np.ptp(final)), float(np.ptp(early))
+    slope = final_span / early_span if final_span and early_span else 1
     return float(final[-1]) + float(value - early[-1]) * slope

@@ -78,8 +78,7 @@ def scalarise(values: Floats, rng: np.random.Generator) -> Floats:
     extent = np.where(extent > 0, extent, np.ptp(values, axis=0))
     weighted = (values - ideal) / np.where(extent > 0, extent, 1)
     weighted *= rng.dirichlet(np.ones(values.shape[1]))
-    scalar: Floats = weighted.max(axis=1) + _SUM_WEIGHT * weighted.sum(axis=1)
-    return scalar
+    return np.asarray(weighted.max(axis=1) + _SUM_WEIGHT * weighted.sum(axis=1))
 
 
 def clip_infinities(values: Floats) -> Floats:
@@ -92,8 +91,7 @@ def count_dominators(values: Floats) -> Ints:
     no_worse = np.ones((len(values), len(values)), dtype=bool)
     for column in values.T:
         no_worse &= column[:, None] <= column
-    counts: Ints = (no_worse & ~no_worse.T).sum(axis=0)
-    return counts
+    return np.asarray((no_worse & ~no_worse.T).sum(axis=0))
 
 
 def best_first(values: Floats, violations: Floats) -> Ints:

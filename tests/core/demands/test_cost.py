@@ -8,7 +8,7 @@ import pytest
 from objectives import bowl, run, sequence
 
 from idone_integrations import Choice, Float, IDONESampler, Optimizer
-from idone_integrations.core.pairwise.cost import CostModel
+from idone_integrations.core.demands.cost import CostModel
 from idone_integrations.core.space.encoding import Space
 from idone_integrations.core.trials.observation import Observation
 
@@ -39,20 +39,29 @@ def test_what_costs_more_and_gives_nothing_is_avoided(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+def test_trials_without_a_cost_are_passed_over(seed):
+    optimizer, points = Optimizer(SPACE, seed=seed), []
+    for number in range(50):
+        points.append(params := optimizer.ask())
+        optimizer.tell(params, valley(params), cost=price(params) if number % 3 else None)
+    assert np.median([price(params) for params in points[20:]]) < 10  # at random, 32
+
+
+@pytest.mark.parametrize("seed", range(3))
 def test_an_optimum_that_is_dear_is_still_reached(seed):
     assert (
         spend(lambda p: valley(p) + (p["size"] - 0.95) ** 2, 60, seed, tell_costs=True)[1] < 0.005
     )
 
 
-def test_the_model_learns_whole_costs_from_parts_and_passes_over_trials_without_any():
+def test_the_model_learns_whole_costs_from_parts():
     rng, space = np.random.default_rng(0), Space({"size": Float(0, 1), "kind": Choice(["a", "b"])})
     units = np.column_stack([rng.random(60), rng.integers(2, size=60)])
     whole = np.exp(4 * units[:, 0] + units[:, 1])
     shares = np.where(units[:, 0] > 0.5, 0.1, 1)
     trials = [
-        Observation({}, (0,), cost=cost * share if i % 3 else None, share=share)
-        for i, (cost, share) in enumerate(zip(whole, shares, strict=True))
+        Observation({}, (0,), cost=cost * share, share=share)
+        for cost, share in zip(whole, shares, strict=True)
     ]
     assert CostModel(space, units, trials).log_cost(units) == pytest.approx(np.log(whole), abs=0.3)
 

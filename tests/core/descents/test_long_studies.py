@@ -6,7 +6,7 @@ import pytest
 from objectives import distinct, drive, new_study
 
 from idone_integrations import Choice, Float, IDONESampler, Int, Optimizer
-from idone_integrations.core.pairwise.gaussian import Gaussian
+from idone_integrations.core.descents.gaussian import Gaussian
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.geomspace(1, 300, 5)
 NAMES = [f"x{i}" for i in range(5)]
@@ -21,11 +21,11 @@ def valley(trial):
 
 
 def test_the_gaussian_learns_a_valleys_shape():
-    rng, gaussian = np.random.default_rng(0), Gaussian(np.full(5, 0.6), 0.1, np.zeros(5))
+    rng, gaussian = np.random.default_rng(0), Gaussian(np.full(5, 0.6), 0.1)
     for _ in range(120):
-        points = gaussian.draw(gaussian.generation, rng)
+        points = gaussian.draw(gaussian.population_size, rng)
         gaussian.learn(points[np.square((points - 0.35) @ ROTATION).sum(axis=1).argsort()])
-    assert gaussian.mean == pytest.approx(0.35, abs=1e-3)
+    assert gaussian.m == pytest.approx(0.35, abs=1e-3)
     assert np.linalg.cond(np.cov((gaussian.draw(999, rng) @ ROTATION).T)) < 100  # at first, 90,000
 
 
@@ -102,7 +102,7 @@ def test_a_restart_where_everything_fails_is_given_up():
     optimizer = Optimizer(dict.fromkeys("ab", Float(0, 1)), seed=0)
     optimizer.tell({"a": 0.2, "b": 0.2}, 0.02)
     points = drive(optimizer, corner, 420)
-    assert optimizer._engine._fitted.surrogate._turns.excursions > 1
+    assert optimizer._engine._fitted.surrogate.schedule.descents_begun > 1
     assert sum(corner(point) is None for point in points[-100:]) < 50
 
 
@@ -111,7 +111,7 @@ def test_a_grid_is_used_up_without_a_repeat():
     assert distinct(drive(optimizer, lambda p: sum((x - 2) ** 2 for x in p.values()), 343)) == 343
 
 
-def test_pure_categories_take_no_excursion():
+def test_pure_categories_take_no_descent():
     optimizer = Optimizer(dict.fromkeys("abcd", Choice(range(6))), seed=0)
     drive(optimizer, lambda params: sum(params.values()), 160)
-    assert optimizer._engine._fitted.surrogate._turns.excursions == 0
+    assert optimizer._engine._fitted.surrogate.schedule.descents_begun == 0
