@@ -22,7 +22,7 @@ from idone_integrations import (
 )
 from idone_integrations.benchmarks.running.results import Run, read_results
 from idone_integrations.core.loop import stored
-from idone_integrations.optuna_sampler.storage import read_plan
+from idone_integrations.optuna_sampler.storage import is_planned, read_plan
 
 SECOND = FIXTURES / "format-2"
 
@@ -53,6 +53,17 @@ def test_a_pickled_sampler(folder):
 def test_a_trials_plan(folder):
     kept, trial = json.loads((folder / "plan.json").read_text()), run(grid, 1).trials[0]
     trial.system_attrs = kept["system_attrs"]
+    assert read_plan(trial, {"x": Int(0, 2), "y": Choice(["a", "bb"])}) == kept["params"]
+
+
+@pytest.mark.parametrize(
+    ("path", "with_cost"), [("format-2/plan.json", False), ("plan-with-cost-1.json", True)]
+)
+def test_a_plan_says_whether_it_weighed_costs(path, with_cost):
+    kept, trial = json.loads((FIXTURES / path).read_text()), run(grid, 1).trials[0]
+    trial.system_attrs = kept["system_attrs"]
+    assert is_planned(trial, with_cost=False)
+    assert is_planned(trial, with_cost=True) == with_cost
     assert read_plan(trial, {"x": Int(0, 2), "y": Choice(["a", "bb"])}) == kept["params"]
 
 

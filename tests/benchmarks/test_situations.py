@@ -53,7 +53,8 @@ def test_the_sample_is_fixed_and_crosses_the_three_lines():
     assert 200 <= len(cells) <= 400
     assert {cell.reports for cell in cells} == set(REPORTS)
     assert len({(cell.change, cell.time) for cell in cells}) == len(CHANGES) * len(TIMES)
-    assert len({cell[:2] for cell in cells}) == len(LANDSCAPES) * (len(CHANGES) - 1) + 2
+    # Only two landscapes can gain a branch, and only the bowl keeps a cost throughout.
+    assert len({cell[:2] for cell in cells}) == len(LANDSCAPES) * (len(CHANGES) - 2) + 2 + 1
     crossed = [c for c in cells if c.reports != "none" and c.change != "nothing"]
     assert {cell.landscape for cell in crossed} == set(LANDSCAPES)
 
@@ -150,12 +151,12 @@ def test_an_earlier_trial_that_is_now_ruled_out_does_not_count(change):
 
 
 def test_a_pruned_trial_counts_only_where_a_restriction_has_made_the_pruner_unfair():
-    before, study = run(reports="smooth-median", sampler="idone", trials=40)
+    before, study = run(reports="smooth-median", sampler="idone", trials=70)
     after = replace(before, script=CHANGES["fixes"].after)
     after.take_over(study)
     after.run(study, 10)
-    assert {trial.state for trial in study.trials[40:]} == {TrialState.PRUNED}
-    best = min(after.objective.value(FixedTrial(trial.params)) for trial in study.trials[40:])
+    assert {trial.state for trial in study.trials[70:]} == {TrialState.PRUNED}
+    best = min(after.objective.value(FixedTrial(trial.params)) for trial in study.trials[70:])
     assert after.score(study) == math.log10(max(best - after.objective.optimum(), 0.001))
     study.get_trials(deepcopy=False)[-1].user_attrs.update(result=-1, truth=1)
     assert before.score(study) == math.log10(max(study.best_value, 0.001))

@@ -36,13 +36,15 @@ ALL_CELLS = [
 def sample() -> list[Cell]:
     """Always the same. It has each line by itself, and each landscape with each change."""
     rng = np.random.default_rng(0)
-    silent = [cell for cell in ALL_CELLS if cell.reports == "none"]
-    chosen = {cell for cell in silent if cell.landscape == "bowl"}
+    chosen = {cell for cell in ALL_CELLS if (cell.landscape, cell.reports) == ("bowl", "none")}
+    # "keeps-cost" changes nothing: it is the bowl's control for "sets-cost".
+    crossed = [cell for cell in ALL_CELLS if cell.change != "keeps-cost"]
+    silent = [cell for cell in crossed if cell.reports == "none"]
     chosen |= {cell for cell in silent if cell.change in ("nothing", "adds-branch")}
     for _, at_all_times in itertools.groupby(silent, lambda cell: (cell.landscape, cell.change)):
         chosen.update(_draw(list(at_all_times), 1, rng))
     chosen |= {Cell("bowl", "nothing", time, name) for name in REPORTS for time in TIMES[:2]}
-    reporting = [cell for cell in ALL_CELLS if cell.reports != "none"]
+    reporting = [cell for cell in crossed if cell.reports != "none"]
     chosen.update(_draw(reporting, _CROSSES_WITH_REPORTS, rng))
     return [cell for cell in ALL_CELLS if cell in chosen]
 

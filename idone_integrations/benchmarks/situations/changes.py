@@ -46,6 +46,7 @@ CHANGES = {
     "sets-cost": Change(
         Script(has_size=True), Script(has_size=True, uses_cost=True, restarted=True)
     ),
+    "keeps-cost": Change(*[Script(has_size=True, uses_cost=True)] * 2),
     "resumes": Change(after=Script(restarted=True)),
     "eight-at-once": Change(after=Script(in_flight=8)),
 }

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 import optuna
-from optuna.samplers import PartialFixedSampler
+from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.trial import TrialState
 
 from ...optuna_sampler.sampler import IDONESampler
@@ -41,17 +41,14 @@ class Phase:
         return Objective(LANDSCAPES[self.landscape], self.script, self.seed)
 
     def new_study(self) -> optuna.Study:
-        sampler = optuna_sampler(self.sampler, "a situation")(seed=self.seed)
         name = str(self.seed)  # it decides Hyperband's brackets
         pruner = REPORTS[self.reports].pruner()
-        return optuna.create_study(sampler=sampler, pruner=pruner, study_name=name)
+        return optuna.create_study(sampler=self._new_sampler(), pruner=pruner, study_name=name)
 
     def take_over(self, study: optuna.Study) -> None:
         """Give the study the sampler that this phase's script would."""
         if self.script.restarted:
-            weighs_cost = self.script.uses_cost and isinstance(study.sampler, IDONESampler)
-            options = {"cost": cost_of} if weighs_cost else {}
-            study.sampler = optuna_sampler(self.sampler, "a situation")(seed=self.seed, **options)
+            study.sampler = self._new_sampler()
         if self.script.restriction is Restriction.FIXED_VALUE:
             study.sampler = PartialFixedSampler({"x": self.objective.x_limit}, study.sampler)
 
@@ -79,6 +76,13 @@ class Phase:
         if self.script.uses_cost:  # a tenth of the bill is worth a tenth of the regret
             score += math.log10(np.mean(list(map(cost_of, trials[-TRIALS_AFTER:]))) / RANDOM_COST)
         return score
+
+    def _new_sampler(self) -> BaseSampler:
+        make = optuna_sampler(self.sampler, "a situation")
+        sampler = make(seed=self.seed)
+        if self.script.uses_cost and isinstance(sampler, IDONESampler):
+            return make(seed=self.seed, cost=cost_of)
+        return sampler
 
     def _trial(self, study: optuna.Study, objective: Objective) -> Iterator[bool]:
         """It yields True wherever another worker may get a turn."""

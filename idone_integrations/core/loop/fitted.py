@@ -60,7 +60,7 @@ class Fitted:
 
     def demands(self, region: Region, running: Floats) -> Demands:
         costs, feasibility = None, self.feasibility
-        if self._priced:
+        if len(self._priced) > 1:
             points = np.array([point for point, _ in self._priced])
             costs = CostModel(self.space, points, [self.history[row] for _, row in self._priced])
         log_chance = feasibility.log_chance(region.rng)

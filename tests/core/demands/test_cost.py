@@ -54,6 +54,18 @@ def test_an_optimum_that_is_dear_is_still_reached(seed):
     )
 
 
+@pytest.mark.parametrize("model", ["basic", "advanced"])
+def test_the_papers_models_start_cheap(model):
+    def spent(seed):
+        optimizer, prices = Optimizer(SPACE, model=model, seed=seed), []
+        for _ in range(10):
+            prices.append(price(params := optimizer.ask()))
+            optimizer.tell(params, valley(params), cost=prices[-1])
+        return np.median(prices[2:])
+
+    assert np.median([spent(seed) for seed in range(3)]) < 10  # at random, 32
+
+
 def test_the_model_learns_whole_costs_from_parts():
     rng, space = np.random.default_rng(0), Space({"size": Float(0, 1), "kind": Choice(["a", "b"])})
     units = np.column_stack([rng.random(60), rng.integers(2, size=60)])

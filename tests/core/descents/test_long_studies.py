@@ -22,7 +22,7 @@ def valley(trial):
 
 def test_the_gaussian_learns_a_valleys_shape():
     rng, gaussian = np.random.default_rng(0), Gaussian(np.full(5, 0.6), 0.1)
-    for _ in range(120):
+    for _ in range(160):
         points = gaussian.draw(gaussian.population_size, rng)
         gaussian.learn(points[np.square((points - 0.35) @ ROTATION).sum(axis=1).argsort()])
     assert gaussian.m == pytest.approx(0.35, abs=1e-3)

@@ -161,3 +161,18 @@ def test_the_window_keeps_the_best_half_and_the_latest_and_its_factor_follows():
     assert kept >= {*np.sort(told)[:8], *told[-8:]}
     fresh = Factor.of(factor.kernel, window.units).upper
     assert factor.upper.T @ factor.upper == pytest.approx(fresh.T @ fresh)
+
+
+def test_near_copies_of_the_best_do_not_crowd_the_rest_out_of_a_window():
+    def values(observations):
+        return np.array([[observation.values[0] for observation in observations]])
+
+    policy = Policy(16, lambda kept: values(kept)[0].argsort(), values, 8, near_copy_units=0.02)
+    window = Window(PRIOR, policy)
+    spread_out = np.column_stack([np.zeros((12, 2)), np.linspace(0.1, 1, 12)])
+    window.add(spread_out, spread_out, [Observation({}, (1.0,))] * 12)
+    for step in range(40):
+        copy = np.array([[0, 0, step / 10_000]])
+        window.add(copy, copy, [Observation({}, (-step,))])
+    assert window.units[:12] == pytest.approx(spread_out)
+    assert values(window.observations).min() == -39
