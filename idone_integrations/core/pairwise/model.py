@@ -21,10 +21,8 @@ from .acquisition import Pruning, log_expected_improvement
 _LOG_LENGTH_DEVIATION = 0.55
 _RELEARN_TRIALS = 8  # the kernel is never older, so that it follows a study that changes
 _NEAR_COPY_UNITS = 0.02  # or a converged descent would fill the memory with one point
-# Two kinds of caution. They set in gradually, since the first trials must find the slopes.
-_PESSIMISM_SHARE = 0.5  # of the way from the mean to the worst target: expected far from the data
 _BOUND_PENALTY_LOG_EI = 0.5  # the deviation peaks on the bounds, and optima seldom lie there
-_TRIALS_TO_FULL_CAUTION = 40
+_TRIALS_TO_FULL_PENALTY = 40  # the first trials must find the slopes, which the bounds show best
 _PARENT_TRIALS = 5  # so many of the best are mutated into candidates
 _STEP_UNITS = 0.15
 _LEAST_SHARE_TO_CLIMB = 1 / 3
@@ -44,7 +42,7 @@ class PairwiseModel:
     def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
         self._catch_up(history)
         targets, order = self._targets(demands.region.rng)
-        fit = self._fit(targets, demands.region.rng)
+        fit = self._window.factor(demands.region.rng).fit(targets)
         demands = replace(demands, region=demands.region.guided_by(self._window.points[order]))
         incumbent, parents = self._incumbent(demands, fit, targets, order)
         score = self._score(demands, fit, targets, incumbent)
@@ -69,12 +67,6 @@ class PairwiseModel:
         violations = np.array([observation.violation for observation in observations])
         return search_targets(values), best_first(values[:, None], violations)
 
-    def _fit(self, targets: Floats, rng: np.random.Generator) -> Fit:
-        factor = self._window.factor(rng)
-        level = factor.level(targets)
-        pessimism = self._caution() * _PESSIMISM_SHARE
-        return factor.fit(targets, prior_mean=level + pessimism * (targets.max() - level))
-
     def _incumbent(
         self, demands: Demands, fit: Fit, targets: Floats, order: Ints
     ) -> tuple[float, Floats]:
@@ -97,7 +89,7 @@ class PairwiseModel:
         space, pruning = self._space, Pruning(self._window.observations, targets)
         fit = fit.awaiting(kernel_units(space, demands.running))
         has_interior = ~space.unordered & (space.levels > 3)
-        penalty = self._caution() * _BOUND_PENALTY_LOG_EI
+        penalty = self._bound_penalty()
 
         def score(points: Floats) -> Floats:
             units = kernel_units(space, points)
@@ -113,10 +105,11 @@ class PairwiseModel:
 
         return score
 
-    def _caution(self) -> float:
-        """From 0 to 1. Little is needed where a pruner cuts the bad guesses short."""
+    def _bound_penalty(self) -> float:
+        """For each number on a bound. Little is needed where a pruner cuts bad guesses short."""
         complete = np.mean([observation.complete for observation in self._window.observations])
-        return float(min(self._window.count / _TRIALS_TO_FULL_CAUTION, 1) * complete**2)
+        maturity = min(self._window.count / _TRIALS_TO_FULL_PENALTY, 1)
+        return float(_BOUND_PENALTY_LOG_EI * maturity * complete**2)
 
 
 def _targets_by_objective(observations: Sequence[Observation]) -> Floats:

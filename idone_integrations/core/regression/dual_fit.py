@@ -43,10 +43,10 @@ class Factor:
         units = np.delete(self.units, index, axis=0)
         return Factor(self.kernel, units, upper[:-1], np.delete(rotated[:, :-1], index, axis=0))
 
-    def fit(self, targets: Floats, prior_mean: float | None = None) -> "Fit":
-        """One solve. By default the prior mean is the generalised least-squares one."""
-        if prior_mean is None:
-            prior_mean = self.level(targets)
+    def fit(self, targets: Floats) -> "Fit":
+        """The prior mean is the generalised least-squares one: a cluster counts as one point."""
+        shares = linalg.solve(self.inverse, np.ones(len(targets)))
+        prior_mean = float(shares @ targets / shares.sum())
         weights = linalg.solve(self.inverse, targets - prior_mean)
         variance = max(float(weights @ (targets - prior_mean)) / len(targets), 1e-12)
         return Fit(self, weights, prior_mean, variance)
@@ -56,11 +56,6 @@ class Factor:
         whitened = linalg.product(similarity, self.inverse.astype(similarity.dtype), upper=True)
         explained = np.einsum("cn,cn->c", whitened, whitened)
         return np.asarray(np.maximum(1 - explained, 8 * np.finfo(explained.dtype).eps), float)
-
-    def level(self, targets: Floats) -> float:
-        """The targets' mean, with a cluster of points counting as about one."""
-        shares = linalg.solve(self.inverse, np.ones(len(targets)))
-        return float(shares @ targets / shares.sum())
 
 
 @dataclass(frozen=True)
