@@ -41,23 +41,29 @@ class Gaussian:
         """From one generation, the best first."""
         lambda_, n = x.shape
         w_prime = np.log((lambda_ + 1) / 2) - np.log(np.arange(1, lambda_ + 1))  # (49)
-        w = np.maximum(w_prime, 0) / w_prime[w_prime > 0].sum()  # (53), with no negative weights
+        w, w_negative = (part / part.sum() for part in np.maximum([w_prime, -w_prime], 0))  # (53)
         mu_eff = 1 / (w @ w)
         c_sigma = (mu_eff + 2) / (n + mu_eff + 5)  # (55)
         d_sigma = 1 + c_sigma
         c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)  # (56)
         c_1 = _LEARNING_RATE_FACTOR * 2 / ((n + 1.3) ** 2 + mu_eff)  # (57)
         c_mu = _LEARNING_RATE_FACTOR * 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff)
+        c_negative = min(c_1 + c_mu, (1 - c_1 - c_mu) / n)  # c_mu times the least of (50) and (52)
 
         y, z = (x - self.m) / self.sigma, self.whiten(x)
         lengths = np.maximum(np.linalg.norm(z, axis=1, keepdims=True), np.finfo(float).eps)
+        y_negative = y * np.sqrt(n) / lengths  # (46)
         clip = np.minimum((np.sqrt(n) + 2 * n / (n + 2)) / lengths, 1)
         y, z = clip * y, clip * z
         self.m = self.m + self.sigma * (w @ y)  # (41), (42)
         self._p_sigma = _cumulate(self._p_sigma, w @ z, c_sigma, mu_eff)  # (43)
         self._p_c = _cumulate(self._p_c, w @ y, c_c, mu_eff)  # (45)
-        rank_one, rank_mu = np.outer(self._p_c, self._p_c), linalg.product(y.T * w, y)
-        self._C = (1 - c_1 - c_mu) * self._C + c_1 * rank_one + c_mu * rank_mu  # (47)
+        self._C = (
+            (1 - c_1 - c_mu + c_negative) * self._C
+            + c_1 * np.outer(self._p_c, self._p_c)
+            + c_mu * linalg.product(y.T * w, y)
+            - c_negative * linalg.product(y_negative.T * w_negative, y_negative)
+        )  # (47)
         chi_n = np.sqrt(n) * (1 - 1 / (4 * n))  # the expected length of a standard normal vector
         growth = np.exp(c_sigma / d_sigma * (np.linalg.norm(self._p_sigma) / chi_n - 1))  # (44)
         self.sigma *= float(min(growth, _LARGEST_DEVIATION_UNITS / self.deviations().max()))

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..demands.demands import Demands
 from ..models import Pairwise
 from ..regression.kernel import axis_distances, kernel_units
-from ..space.axes import Axis
+from ..space.axes import Axis, Choice
 from ..space.encoding import Space, to_value
 from .fitted import Fitted
 from .options import Options
@@ -17,6 +17,8 @@ from .request import Request
 
 _LARGEST_DESIGN_TRIALS = 256
 _FEWEST_VALUES = 3  # that a model is fitted to
+# Ranges are drawn around plausible values, so the default start keeps to the middle of each.
+_FIRST_TRIAL_WIDTH_UNITS, _START_WIDTH_UNITS = 0.2, 0.7
 
 
 def is_over(options: Options, fitted: Fitted, running: int) -> bool:
@@ -24,13 +26,16 @@ def is_over(options: Options, fitted: Fitted, running: int) -> bool:
     return enough_values and fitted.count + running >= options.startup
 
 
-def propose(options: Options, demands: Demands, number: int) -> Floats | None:
+def propose(options: Options, fitted: Fitted, demands: Demands, number: int) -> Floats | None:
     """The trial's cell of a Latin hypercube or, failing that, a point far from all others."""
     region, space = demands.region, demands.region.space
     # The paper's models know no price, so their start-up is where `cost` can save something.
     seeks_cheap = demands.costs is not None and not isinstance(options.model, Pairwise)
     if number < options.startup and not seeks_cheap:
         row = [_quantile(options, name, number) for name in space.names]
+        # The ends of a trade-off lie near the bounds.
+        if not any(len(observation.values) > 1 for observation in fitted.history):
+            row = [_centred(*each, options, number) for each in zip(row, space.axes, strict=True)]
         for point in region.admit(region.at_quantiles(np.array([row]))):
             return np.asarray(point)
     if not len(candidates := region.find(16)):
@@ -43,7 +48,7 @@ def propose(options: Options, demands: Demands, number: int) -> Floats | None:
 
 def first_value(name: str, axis: Axis, request: Request, options: Options) -> Any:
     """For a parameter that no trial has had. It needs no model, and repeats nothing."""
-    first = _quantile(options, name, request.number)
+    first = _centred(_quantile(options, name, request.number), axis, options, request.number)
     spare = np.random.default_rng([options.seed, request.number]).random(256)  # for the rule
     space = Space({name: axis})
     positions = space.off_bounds(space.from_quantiles(np.append(first, spare), 0), 0).tolist()
@@ -64,3 +69,10 @@ def _quantile(options: Options, name: str, number: int) -> float:
     key = zlib.crc32(str(name).encode(errors="replace"))
     rng = np.random.default_rng([options.seed, key, design, 1])
     return float((rng.permutation(size)[row] + rng.random(size)[row]) / size)
+
+
+def _centred(quantile: float, axis: Axis, options: Options, number: int) -> float:
+    is_default = isinstance(options.model, Pairwise) and options.n_startup_trials is None
+    if not is_default or isinstance(axis, Choice):
+        return quantile
+    return 0.5 + (quantile - 0.5) * (_START_WIDTH_UNITS if number else _FIRST_TRIAL_WIDTH_UNITS)
