@@ -43,9 +43,9 @@ class Results:
         if not complete:
             raise ValueError("No trial with parameters is complete yet; run some first.")
         values = np.array([observation.values[index] for observation in complete])
-        feasible = [o.violation == 0 and usable(o) for o in complete]
+        feasible = np.array([o.violation == 0 and usable(o) for o in complete])
         label = names[index] if names else "objective"
-        return cls(layout, complete, values, signs[index], np.array(feasible), label)
+        return cls(layout, complete, values, signs[index], feasible, label)
 
 
 @singledispatch

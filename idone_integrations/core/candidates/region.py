@@ -106,7 +106,5 @@ class Region:
         corner = np.where(rng.random((count, 1)) < 0.5, space.low, space.high)
         kept: Bools = rng.random((count, len(space))) < rng.random((count, 1)) ** 2
         points = np.where(kept, self.draw(count), corner)
-        if len(self.guide):
-            near = self.moves.mutations(self.guide, count, step=0.1)
-            points = np.vstack([near, points])
-        return points
+        near = [self.moves.mutations(self.guide, count, step=0.1)] if len(self.guide) else []
+        return np.vstack([*near, points])

@@ -30,18 +30,14 @@ class Feasibility:
         self._space = space
         self._earlier: dict[_Targets, Window] = earlier._windows if earlier else {}
         self._windows: dict[_Targets, Window] = {}  # at most one each for failures and constraints
-        self._first_rows: dict[str, int] = {}  # of each constraint in the history
-
-    @property
-    def constrained_since(self) -> int:
-        return max(self._first_rows.values(), default=0)
+        self.first_rows: dict[str, int] = {}  # of each constraint in the history
 
     def observe(self, points: Floats, history: Sequence[Observation]) -> None:
         """`points` belong to the last observations of `history`."""
         new = history[-len(points) :]
         for observation in new:
             for name in observation.constraints:
-                self._first_rows.setdefault(name, observation.row)
+                self.first_rows.setdefault(name, observation.row)
         if _failure_targets not in self._windows and any(o.failed for o in new):
             before = history[: -len(points)][-_MEMORY_TRIALS:]
             self._add(_failure_targets, self._space.encode([o.params for o in before]), before)
@@ -99,8 +95,9 @@ def _constraint_targets(observations: Sequence[Observation]) -> Floats:
 def _not_failing(window: Window, rng: np.random.Generator) -> Score:
     (failed,) = _failure_targets(window.observations)
     fit = window.factor(rng).fit(failed)
+    fitted = failed - fit.factor.kernel.noise * fit.weights  # the mean at the trials themselves
     # Failures that strike everywhere alike are no reason to move.
-    usual = 0.0 if failed.all() else np.clip(np.median(fit.smoothed(failed)[failed == 0]), 0, 0.9)
+    usual = 0.0 if failed.all() else np.clip(np.median(fitted[failed == 0]), 0, 0.9)
     tolerated = max(_TOLERATED_RISK, 1 / failed.sum())  # a lone failure may be chance
 
     def score(units: Floats) -> Floats:

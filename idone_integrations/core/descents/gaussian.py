@@ -58,12 +58,9 @@ class Gaussian:
         self.m = self.m + self.sigma * (w @ y)  # (41), (42)
         self._p_sigma = _cumulate(self._p_sigma, w @ z, c_sigma, mu_eff)  # (43)
         self._p_c = _cumulate(self._p_c, w @ y, c_c, mu_eff)  # (45)
-        self._C = (
-            (1 - c_1 - c_mu + c_negative) * self._C
-            + c_1 * np.outer(self._p_c, self._p_c)
-            + c_mu * linalg.product(y.T * w, y)
-            - c_negative * linalg.product(y_negative.T * w_negative, y_negative)
-        )  # (47)
+        self._C = (1 - c_1 - c_mu + c_negative) * self._C + c_1 * np.outer(self._p_c, self._p_c)
+        self._C += c_mu * linalg.product(y.T * w, y)  # (47), in three steps
+        self._C -= c_negative * linalg.product(y_negative.T * w_negative, y_negative)
         chi_n = np.sqrt(n) * (1 - 1 / (4 * n))  # the expected length of a standard normal vector
         growth = np.exp(c_sigma / d_sigma * (np.linalg.norm(self._p_sigma) / chi_n - 1))  # (44)
         self.sigma *= float(min(growth, _LARGEST_DEVIATION_UNITS / self.deviations().max()))

@@ -16,7 +16,8 @@ from .descent import Descent, Trial
 from .gaussian import Gaussian
 
 FIRST_TURN_TRIALS = 100
-_LATER_TURN_TRIALS = 20
+_LATER_TURN_TRIALS, _ADDITIVE_TURN_TRIALS = 20, 60
+_MOST_ADDITIVE_LEVELS = 32  # with more on any axis, too few trials would share a level
 _FEWEST_LEVELS = 5  # a number with fewer is left to the model, like a category
 _MOST_AXES = 100  # the covariance of more would take too many trials to learn
 _REFINING_SIGMA_UNITS, _RESTART_SIGMA_UNITS = 0.1, 0.17
@@ -27,6 +28,7 @@ _RESTART_BOX_UNITS = 0.4  # the side of the box, in the middle of the space, whe
 class ModelTurn:
     trials_left: int
     found_best: bool = False  # the study's best trial comes from this turn
+    additive: bool = False  # the model mostly asks what each level of each parameter does alone
 
 
 class Schedule:
@@ -72,4 +74,6 @@ class Schedule:
         """The parameters that the descent left alone get as many trials each as those it moved."""
         moved = len(descent.columns)
         left_alone = int((~is_absent(best.units)).sum()) - moved
-        return ModelTurn(max(_LATER_TURN_TRIALS, descent.count * left_alone // moved))
+        additive = bool(self._space.levels.max() <= _MOST_ADDITIVE_LEVELS)
+        least = _ADDITIVE_TURN_TRIALS if additive else _LATER_TURN_TRIALS
+        return ModelTurn(max(least, descent.count * left_alone // moved), additive=additive)

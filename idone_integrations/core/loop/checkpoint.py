@@ -5,8 +5,7 @@ import os
 import uuid
 from pathlib import Path
 
-_HEADER = b"idone-integrations checkpoint, format "
-_FORMAT = b"1"
+_HEADER, _FORMAT = b"idone-integrations checkpoint, format ", b"1"
 
 
 def write(path: Path, payload: bytes) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..demands.demands import Demands
 from ..descents.descent import Descent, Trial
-from ..descents.schedule import FIRST_TURN_TRIALS, Schedule
+from ..descents.schedule import FIRST_TURN_TRIALS, ModelTurn, Schedule
 from ..pairwise.model import PairwiseModel
 from ..regression.kernel import kernel_units
 from ..space.encoding import Space
@@ -42,10 +42,10 @@ class DefaultSearch:
                 self.schedule.add(trial)
 
     def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
-        point = None
-        if self._schedule_holds(demands) and isinstance(descent := self.schedule.turn, Descent):
-            point = descent.propose(demands)
-        return self._model.propose(demands, history) if point is None else point
+        turn = self.schedule.turn if self._schedule_holds(demands) else None
+        if isinstance(turn, Descent) and (point := turn.propose(demands)) is not None:
+            return point
+        return self._model.propose(demands, history, isinstance(turn, ModelTurn) and turn.additive)
 
     def _schedule_holds(self, demands: Demands) -> bool:
         """It does not if a fixed value, a range, a rule or a constraint rules out its best trial.

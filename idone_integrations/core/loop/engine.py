@@ -42,21 +42,18 @@ class Engine:
         """Choose a point. The trial now runs."""
         self.options = self.options.in_use()
         chooser = self._chooser(trial, request)
-        point, repeat = None, False
-        if not self.options.to_the_letter:
-            # Looking through a used-up space is slow, so do it once.
-            point = chooser.untried() if chooser.situation() != self._exhausted_at else None
-            repeat = point is None
-        if point is None:
-            point = chooser.repeated()
-        if repeat and request.space_known:
+        # Looking through a used-up space is slow, so it is done once.
+        may_repeat = self.options.to_the_letter or chooser.situation() == self._exhausted_at
+        untried = None if may_repeat else chooser.untried()
+        point = chooser.repeated() if untried is None else untried
+        if untried is None and not self.options.to_the_letter and request.space_known:
             self._exhausted_at = chooser.situation()
             if not request.fixed:
                 self._say_exhausted()
         params = self.layout.space.decode(point)
         params.update({name: request.fixed[name] for name in params if name in request.fixed})
         self.running(trial, params)
-        return Proposal(params, must_be_unique=not (repeat or self.options.to_the_letter))
+        return Proposal(params, must_be_unique=untried is not None)
 
     def running(self, trial: TrialId, params: Params) -> None:
         """A trial runs that someone else planned, or it got other values than were planned."""

@@ -59,12 +59,12 @@ class Fitted:
         self.count_valued += len(valued)
 
     def demands(self, region: Region, running: Floats) -> Demands:
-        costs, feasibility = None, self.feasibility
+        costs, constrained_since = None, max(self.feasibility.first_rows.values(), default=0)
         if len(self._priced) > 1:
             points = np.array([point for point, _ in self._priced])
             costs = CostModel(self.space, points, [self.history[row] for _, row in self._priced])
-        log_chance = feasibility.log_chance(region.rng)
-        return Demands(region, running, log_chance, costs, feasibility.constrained_since)
+        log_chance = self.feasibility.log_chance(region.rng)
+        return Demands(region, running, log_chance, costs, constrained_since)
 
 
 def _surrogate(space: Space, model: Model, grown_at: int, earlier: Fitted | None) -> Surrogate:

@@ -20,16 +20,13 @@ def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
     return np.asarray(np.log(deviation) + log_h)
 
 
-class Pruning:
-    """A gamble that fails is stopped early, so under a pruner it costs less than a safe step."""
-
-    def __init__(self, observations: Sequence[Observation], targets: Floats) -> None:
-        complete = np.array([observation.complete for observation in observations])
-        shares = [observation.share for observation in observations if observation.estimated]
-        self._stopped_share = max(float(np.median(shares)), _LEAST_SHARE_OF_TRIAL) if shares else 1
-        self._to_survive = float(np.median(targets[complete])) if complete.any() else -np.inf
-
-    def expected_share(self, mean: Floats, deviation: Floats) -> Floats:
-        """Of a whole trial, if those behind the median complete trial are stopped."""
-        survival = ndtr((self._to_survive - mean) / deviation)
-        return np.asarray(self._stopped_share + (1 - self._stopped_share) * survival)
+def expected_share(
+    observations: Sequence[Observation], targets: Floats, mean: Floats, deviation: Floats
+) -> Floats | float:
+    """Of a whole trial, if a pruner stops those that are behind the median complete one."""
+    if not (shares := [observation.share for observation in observations if observation.estimated]):
+        return 1.0
+    complete = targets[[observation.complete for observation in observations]]
+    survival = ndtr((np.median(complete) - mean) / deviation) if len(complete) else 0.0
+    stopped_share = max(float(np.median(shares)), _LEAST_SHARE_OF_TRIAL)
+    return stopped_share + (1 - stopped_share) * survival

@@ -8,14 +8,14 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..candidates.maximise import Score, maximise
 from ..demands.demands import Demands
-from ..regression.dual_fit import Fit
+from ..regression.dual_fit import Factor, Fit
 from ..regression.kernel import kernel_units
 from ..regression.likelihood import KernelPrior
 from ..regression.window import Policy, Window
 from ..space.encoding import MARGIN, Space
 from ..trials.observation import Observation
 from ..trials.targets import best_first, ranking, scalarise, search_targets, value_matrix
-from .acquisition import Pruning, log_expected_improvement
+from .acquisition import expected_share, log_expected_improvement
 
 # The prior's deviation of each log length. Lengths that follow a few trials too closely mislead.
 _LOG_LENGTH_DEVIATION = 0.55
@@ -25,7 +25,8 @@ _BOUND_PENALTY_LOG_EI = 0.5  # the deviation peaks on the bounds, and optima sel
 _TRIALS_TO_FULL_PENALTY = 40  # the first trials must find the slopes, which the bounds show best
 _PARENT_TRIALS = 5  # so many of the best are mutated into candidates
 _STEP_UNITS = 0.15
-_LEAST_SHARE_TO_CLIMB = 1 / 3
+_LEAST_SHARE_TO_CLIMB = 1 / 3  # of all names in a trial; climbing pays for the absent ones too
+_ADDITIVE_SHARE_OF_TURN = 0.7
 
 
 class PairwiseModel:
@@ -39,14 +40,15 @@ class PairwiseModel:
     def observe(self, points: Floats, units: Floats, observations: Sequence[Observation]) -> None:
         self._unread += zip(points, units, observations, strict=True)
 
-    def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
+    def propose(
+        self, demands: Demands, history: Sequence[Observation], additive_turn: bool
+    ) -> Floats | None:
         self._catch_up(history)
         targets, order = self._targets(demands.region.rng)
-        fit = self._window.factor(demands.region.rng).fit(targets)
+        fit = self._fit(targets, demands.region.rng, additive_turn)
         demands = replace(demands, region=demands.region.guided_by(self._window.points[order]))
         incumbent, parents = self._incumbent(demands, fit, targets, order)
         score = self._score(demands, fit, targets, incumbent)
-        # Where a trial has few of all the names, climbing pays for all and gains on few.
         climb = bool(np.isfinite(parents[0]).mean() >= _LEAST_SHARE_TO_CLIMB)
         return maximise(score, demands.region, parents, _STEP_UNITS, climb=climb)
 
@@ -67,6 +69,12 @@ class PairwiseModel:
         violations = np.array([observation.violation for observation in observations])
         return search_targets(values), best_first(values[:, None], violations)
 
+    def _fit(self, targets: Floats, rng: np.random.Generator, additive_turn: bool) -> Fit:
+        factor = self._window.factor(rng)
+        if additive_turn and rng.random() < _ADDITIVE_SHARE_OF_TURN:
+            factor = Factor.of(factor.kernel.additive(self._space.levels), factor.units)
+        return factor.fit(targets)
+
     def _incumbent(
         self, demands: Demands, fit: Fit, targets: Floats, order: Ints
     ) -> tuple[float, Floats]:
@@ -86,7 +94,7 @@ class PairwiseModel:
 
     def _score(self, demands: Demands, fit: Fit, targets: Floats, incumbent: float) -> Score:
         """The log of the expected improvement, times the chance of being feasible, over a price."""
-        space, pruning = self._space, Pruning(self._window.observations, targets)
+        space, observations = self._space, self._window.observations
         fit = fit.awaiting(kernel_units(space, demands.running))
         has_interior = ~space.unordered & (space.levels > 3)
         penalty = self._bound_penalty()
@@ -99,7 +107,7 @@ class PairwiseModel:
             on_bounds = (np.abs(np.abs(units - 0.5) - 0.5) <= 2 * MARGIN) & has_interior
             return np.asarray(
                 log_expected_improvement(incumbent - mean, deviation)
-                + demands.log_weight(points, pruning.expected_share(mean, deviation))
+                + demands.log_weight(points, expected_share(observations, targets, mean, deviation))
                 - penalty * on_bounds.sum(axis=1)
             )
 

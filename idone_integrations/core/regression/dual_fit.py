@@ -77,10 +77,6 @@ class Fit:
         """Of the noise-free value. O(n^2) a point."""
         return np.sqrt(self.prior_variance * self.factor.unexplained(similarity))
 
-    def smoothed(self, targets: Floats) -> Floats:
-        """The mean at the fitted points themselves."""
-        return targets - self.factor.kernel.noise * self.weights
-
     def awaiting(self, running: Floats) -> "Fit":
         """As if running trials had returned the mean: same mean, less deviation near them."""
         if not len(running):

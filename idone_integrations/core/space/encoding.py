@@ -198,5 +198,4 @@ def fingerprints(points: Floats) -> list[int]:
         bits ^= bits >> np.uint64(31)
         bits *= np.uint64(multiplier)
     bits ^= bits >> np.uint64(31)
-    keys: list[int] = bits.sum(axis=1).tolist()
-    return keys
+    return list(bits.sum(axis=1).tolist())

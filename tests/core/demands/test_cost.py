@@ -5,7 +5,7 @@ import time
 import numpy as np
 import optuna
 import pytest
-from objectives import bowl, run, sequence
+from objectives import bowl, drive, run, sequence
 
 from idone_integrations import Choice, Float, IDONESampler, Optimizer
 from idone_integrations.core.demands.cost import CostModel
@@ -72,10 +72,11 @@ def test_the_model_learns_whole_costs_from_parts():
     whole = np.exp(4 * units[:, 0] + units[:, 1])
     shares = np.where(units[:, 0] > 0.5, 0.1, 1)
     trials = [
-        Observation({}, (0,), cost=cost * share, share=share)
+        Observation({}, (0,), cost=cost * share, share=share, imported=True)
         for cost, share in zip(whole, shares, strict=True)
     ]
-    assert CostModel(space, units, trials).log_cost(units) == pytest.approx(np.log(whole), abs=0.3)
+    log_costs = CostModel(space, units, trials).log_price(units, share=1)  # imports set no floor
+    assert log_costs == pytest.approx(np.log(whole), abs=0.3)
 
 
 @pytest.mark.parametrize("cost", [0, -1, math.nan, math.inf])
@@ -114,6 +115,15 @@ def test_durations_are_read_from_the_study_also_after_a_pickle_and_beside_import
     study.optimize(objective, 1)
     costs = [trial.cost for trial in study.sampler._records[0].engine.history]
     assert costs == [*(trial.duration.total_seconds() for trial in study.trials[:4]), None]
+
+
+def test_the_start_keeps_to_the_middle_with_one_objective_alone():
+    def widest(values):
+        optimizer = Optimizer(dict.fromkeys("abcdefgh", Float(0, 1)), seed=0)
+        points = drive(optimizer, lambda params: values, 5)
+        return max(abs(x - 0.5) for point in points for x in point.values())
+
+    assert widest(1) <= 0.35 < widest([1, 2])
 
 
 def test_the_start_is_short_unless_its_length_is_given():

@@ -7,6 +7,7 @@ from objectives import distinct, drive, new_study
 
 from idone_integrations import Choice, Float, IDONESampler, Int, Optimizer
 from idone_integrations.core.descents.gaussian import Gaussian
+from idone_integrations.core.descents.schedule import ModelTurn
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.geomspace(1, 300, 5)
 NAMES = [f"x{i}" for i in range(5)]
@@ -22,7 +23,7 @@ def valley(trial):
 
 def test_the_gaussian_learns_a_valleys_shape():
     rng, gaussian = np.random.default_rng(0), Gaussian(np.full(5, 0.6), 0.1)
-    for _ in range(160):
+    for _ in range(120):
         points = gaussian.draw(gaussian.population_size, rng)
         gaussian.learn(points[np.square((points - 0.35) @ ROTATION).sum(axis=1).argsort()])
     assert gaussian.m == pytest.approx(0.35, abs=1e-3)
@@ -109,6 +110,16 @@ def test_a_restart_where_everything_fails_is_given_up():
 def test_a_grid_is_used_up_without_a_repeat():
     optimizer = Optimizer(dict.fromkeys("abc", Int(0, 6)), seed=0)
     assert distinct(drive(optimizer, lambda p: sum((x - 2) ** 2 for x in p.values()), 343)) == 343
+
+
+@pytest.mark.parametrize(("axis", "additive"), [(Int(0, 20), True), (Float(0, 20), False)])
+def test_after_a_descent_the_model_is_additive_on_a_grid_alone(axis, additive):
+    optimizer, turn = Optimizer(dict.fromkeys("abcd", axis), seed=0), None
+    drive(optimizer, lambda params: 0, 101)
+    while not isinstance(turn, ModelTurn):
+        drive(optimizer, lambda params: 0, 1)
+        turn = optimizer._engine._fitted.surrogate.schedule.turn
+    assert turn.additive == additive
 
 
 def test_pure_categories_take_no_descent():
