@@ -56,13 +56,15 @@ def test_earlier_trials_stay_useful_when_a_parameter_appears_or_disappears(model
         assert distinct(study.trials) == 82
 
 
-@pytest.mark.parametrize(("low", "high"), [(0, 40), (1, 12), (12, 30)])
-def test_earlier_trials_stay_useful_when_a_range_changes(model, low, high):
-    def changed(trial):
+@pytest.mark.parametrize(
+    ("before", "low", "high"), [((0, 6), 0, 20), ((0, 20), 1, 12), ((0, 20), 12, 30)]
+)
+def test_earlier_trials_stay_useful_when_a_range_changes(model, before, low, high):
+    def changed(trial, low=low, high=high):
         ranges = {name: (low, high) if name == "d" else (0, 20) for name in TARGET}
         return sum((trial.suggest_int(k, *ranges[k]) - target) ** 2 for k, target in TARGET.items())
 
-    study = run(bowl, 70, model)
+    study = run(lambda trial: changed(trial, *before), 70, model)
     study.optimize(changed, 15)
     assert all(low <= trial.params["d"] <= high for trial in study.trials[70:])
     assert min(trial.value for trial in study.trials[70:]) < 20  # at random, 30 or more

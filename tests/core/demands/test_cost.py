@@ -44,7 +44,7 @@ def test_trials_without_a_cost_are_passed_over(seed):
     for number in range(50):
         points.append(params := optimizer.ask())
         optimizer.tell(params, valley(params), cost=price(params) if number % 3 else None)
-    assert np.median([price(params) for params in points[20:]]) < 10  # at random, 32
+    assert sum(map(price, points)) < 3000  # 330 to 1,600; with no costs told, 6,300 or more
 
 
 @pytest.mark.parametrize("seed", range(3))
