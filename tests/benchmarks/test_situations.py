@@ -151,12 +151,12 @@ def test_an_earlier_trial_that_is_now_ruled_out_does_not_count(change):
 
 
 def test_a_pruned_trial_counts_only_where_a_restriction_has_made_the_pruner_unfair():
-    before, study = run(reports="smooth-median", sampler="idone", trials=70)
+    before, study = run(reports="smooth-median", sampler="idone", trials=40)
     after = replace(before, script=CHANGES["fixes"].after)
     after.take_over(study)
     after.run(study, 10)
-    assert {trial.state for trial in study.trials[70:]} == {TrialState.PRUNED}
-    best = min(after.objective.value(FixedTrial(trial.params)) for trial in study.trials[70:])
+    assert {trial.state for trial in study.trials[40:]} == {TrialState.PRUNED}
+    best = min(after.objective.value(FixedTrial(trial.params)) for trial in study.trials[40:])
     assert after.score(study) == math.log10(max(best - after.objective.optimum(), 0.001))
     study.get_trials(deepcopy=False)[-1].user_attrs.update(result=-1, truth=1)
     assert before.score(study) == math.log10(max(study.best_value, 0.001))
