@@ -64,8 +64,9 @@ def remove_worker_node():
 if action == "lose-a-node":
     # Kept on `sys`, because Tune pickles callbacks together with the globals that they name.
     sys.cluster = Cluster(True, head_node_args={"num_cpus": 1, "include_dashboard": False})
-    sys.worker_node = sys.cluster.add_node(num_cpus=1)
+    # The driver joins first, or Ray may attach it to the node that is going to be removed.
     ray.init(address=sys.cluster.address)
+    sys.worker_node = sys.cluster.add_node(num_cpus=1)
     both = Sabotage(lambda done: len({t.last_result["node"] for t in done}) > 1, remove_worker_node)
     results = tuner(both).fit()
     ray.shutdown()
