@@ -9,6 +9,7 @@ from ..core.loop import stored
 from ..core.space.encoding import Params
 from .placeholders import is_placeholder
 from .reading import MISSING, constants_in, is_like
+from .small_pickles import open_small, pickle_small
 from .template import Template
 
 
@@ -16,7 +17,7 @@ class Objects:
     def __init__(self, plain: stored.Plain | None = None) -> None:
         self.known: dict[Any, Any] = dict((plain or {}).get("objects", {}))  # by placeholder
         self.given: dict[Any, dict[str, Any]] = dict((plain or {}).get("given", {}))  # by trial
-        self.known |= stored.open_small((plain or {}).get("small objects", {}))
+        self.known |= open_small((plain or {}).get("small objects", {}))
         self._pickles = dict((plain or {}).get("small objects", {}))
         self.confirmed: set[Any] = set()  # in this job: another may hide others in the same places
 
@@ -38,7 +39,7 @@ class Objects:
                         stacklevel=2,
                     )
                 self.known[node.value] = value
-                self._pickles[node.value] = stored.pickle_small(value, cloudpickle.dump)
+                self._pickles[node.value] = pickle_small(value, cloudpickle.dump)
                 self.confirmed.add(node.value)
 
     def filled_in(self, template: Template, params: Params) -> dict[str, Any]:

@@ -14,12 +14,13 @@ from ray.tune.search import Searcher
 from ..core.answers.recommendation import Recommendation, recommended_trial
 from ..core.answers.results import Results, results_of
 from ..core.candidates.rules import Allowed, check_allowed
-from ..core.loop import checkpoint, stored
+from ..core.loop import stored
 from ..core.loop.engine import Engine
 from ..core.loop.options import Options
 from ..core.loop.stored_trials import engine_from_plain, engine_to_plain
 from ..core.models import Model, check_size
 from ..core.trials.costs import Cost, check_cost
+from . import checkpoint
 from .experiment import Experiment
 from .job import Job
 from .metrics import Names

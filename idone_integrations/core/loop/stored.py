@@ -4,11 +4,9 @@ The plain part alone restores a search, in this release and in every later one. 
 fitted models, so that the same code goes on exactly alike. Other code never unpickles it.
 """
 
-import contextlib
 import hashlib
-import io
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
@@ -22,7 +20,6 @@ from ..space.encoding import Params
 
 FORMAT = 2
 Plain = dict[str, Any]
-_SMALL_BYTES = 2**20
 
 
 @cache
@@ -59,32 +56,6 @@ def has_empty_cache(state: Plain) -> bool:
     """Whether nothing had been fitted, which the pickle of an empty list shows without opening."""
     empty = [pickle.dumps([], protocol) for protocol in (4, 5)]
     return state["cache"] is not None and state["cache"][1] in empty
-
-
-class _SmallFile(io.BytesIO):
-    def write(self, data: Any) -> int:
-        if self.tell() + memoryview(data).nbytes > _SMALL_BYTES:
-            raise OverflowError
-        return super().write(data)
-
-
-def pickle_small(value: object, dump: Callable[[object, io.BytesIO], None]) -> bytes | None:
-    """A user's object, unless it is a data set or cannot be pickled."""
-    file = _SmallFile()
-    try:
-        dump(value, file)
-    except Exception:
-        return None
-    return file.getvalue()
-
-
-def open_small(pickles: Mapping[Any, bytes | None]) -> dict[Any, Any]:
-    """Those that open here. One that needs a cluster or a missing module spoils nothing else."""
-    opened = {}
-    for key, data in pickles.items():
-        with contextlib.suppress(Exception):
-            opened[key] = pickle.loads(data or b"")
-    return opened
 
 
 def axis_to_plain(axis: Axis) -> tuple[str, Plain]:
