@@ -38,7 +38,8 @@ class Estimate:
         logs, evidence = _best_kernel(prior, units[learn], self.targets[learn])
         kernel, noisy = prior.kernel(logs), self._repeats_differ(values)
         if noisy is None:
-            quiet = _best_kernel(prior.without_noise(), units[learn], self.targets[learn])[1]
+            noiseless = KernelPrior.default(space, noise=1e-6, noise_spread=0.1, least_noise=1e-7)
+            quiet = _best_kernel(noiseless, units[learn], self.targets[learn])[1]
             usual = values[self.targets < np.log1p(_USUAL_WIDTHS)]  # penalties tie by design
             tied = len(np.unique(usual)) < len(usual)
             needed = _NOISE_EVIDENCE_DESPITE_TIES if tied else _NOISE_EVIDENCE

@@ -1,11 +1,13 @@
 """How much a candidate is worth trying: the improvement to expect of it, for its price."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import erfcx, ndtr
 
 from ..arrays import Floats
+from ..regression.kernel import is_absent
+from ..space.encoding import Space
 from ..trials.observation import Observation
 
 _LEAST_SHARE_OF_TRIAL = 0.05  # what even a trial that is stopped at once is taken to cost
@@ -20,13 +22,28 @@ def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
     return np.asarray(np.log(deviation) + log_h)
 
 
-def expected_share(
-    observations: Sequence[Observation], targets: Floats, mean: Floats, deviation: Floats
-) -> Floats | float:
-    """Of a whole trial, if a pruner stops those that are behind the median complete one."""
-    if not (shares := [observation.share for observation in observations if observation.estimated]):
-        return 1.0
+def log_prior_of_optimum(space: Space, units: Floats) -> Floats:
+    """Users draw a range around plausible values, but a model is least sure at its ends.
+
+    On each number this is a Beta(1.25, 1.25) density, cut off short of its zeros, so that a bound
+    is a little over half as likely as the middle.
+    """
+    has_interior = ~space.unordered & (space.levels > 3) & ~is_absent(units)
+    off_centre = np.where(has_interior, 2 * units.clip(0, 1) - 1, 0)
+    return np.asarray(np.log(1 - 0.9 * off_centre**2).sum(axis=1) / 4)
+
+
+def share_under_pruner(
+    observations: Sequence[Observation], targets: Floats
+) -> Callable[[Floats, Floats], Floats | float]:
+    """From a candidate's mean and deviation, the share of a whole trial that it is likely to run.
+
+    The pruner is taken to stop those that are behind the median complete trial.
+    """
+    shares = [observation.share for observation in observations if observation.estimated]
     complete = targets[[observation.complete for observation in observations]]
-    survival = ndtr((np.median(complete) - mean) / deviation) if len(complete) else 0.0
-    stopped_share = max(float(np.median(shares)), _LEAST_SHARE_OF_TRIAL)
-    return stopped_share + (1 - stopped_share) * survival
+    if not shares:
+        return lambda _mean, _deviation: 1.0
+    bar = np.median(complete) if len(complete) else -np.inf
+    stopped = max(float(np.median(shares)), _LEAST_SHARE_OF_TRIAL)
+    return lambda mean, deviation: stopped + (1 - stopped) * ndtr((bar - mean) / deviation)

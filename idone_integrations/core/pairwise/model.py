@@ -12,17 +12,17 @@ from ..regression.dual_fit import Factor, Fit
 from ..regression.kernel import kernel_units
 from ..regression.likelihood import KernelPrior
 from ..regression.window import Policy, Window
-from ..space.encoding import MARGIN, Space
+from ..space.encoding import Space
 from ..trials.observation import Observation
 from ..trials.targets import best_first, ranking, scalarise, search_targets, value_matrix
-from .acquisition import expected_share, log_expected_improvement
+from .acquisition import log_expected_improvement, log_prior_of_optimum, share_under_pruner
+from .fair_chances import FairChances
 
 # The prior's deviation of each log length. Lengths that follow a few trials too closely mislead.
 _LOG_LENGTH_DEVIATION = 0.55
+_CLEAR_NOISE_SHARE = 0.04  # of the variance; with less, the prior of the optimum counts for less
 _RELEARN_TRIALS = 8  # the kernel is never older, so that it follows a study that changes
 _NEAR_COPY_UNITS = 0.02  # or a converged descent would fill the memory with one point
-_BOUND_PENALTY_LOG_EI = 0.5  # the deviation peaks on the bounds, and optima seldom lie there
-_TRIALS_TO_FULL_PENALTY = 40  # the first trials must find the slopes, which the bounds show best
 _PARENT_TRIALS = 5  # so many of the best are mutated into candidates
 _STEP_UNITS = 0.15
 _LEAST_SHARE_TO_CLIMB = 1 / 3  # of all names in a trial; climbing pays for the absent ones too
@@ -32,9 +32,8 @@ _ADDITIVE_SHARE_OF_TURN = 0.7
 class PairwiseModel:
     def __init__(self, space: Space, memory: int, earlier: "PairwiseModel | None") -> None:
         self._space = space
-        prior = KernelPrior.default(space, rate_spread=_LOG_LENGTH_DEVIATION)
         policy = Policy(memory, ranking, _targets_by_objective, _RELEARN_TRIALS, _NEAR_COPY_UNITS)
-        self._window: Window = Window(prior, policy, earlier._window if earlier else None)
+        self._window: Window = Window(self._prior(1), policy, earlier._window if earlier else None)
         self._unread: list[tuple[Floats, Floats, Observation]] = []
 
     def observe(self, points: Floats, units: Floats, observations: Sequence[Observation]) -> None:
@@ -46,9 +45,10 @@ class PairwiseModel:
         self._catch_up(history)
         targets, order = self._targets(demands.region.rng)
         fit = self._fit(targets, demands.region.rng, additive_turn)
+        chances = FairChances(self._space, demands.region.guide, self._window.points, targets)
         demands = replace(demands, region=demands.region.guided_by(self._window.points[order]))
         incumbent, parents = self._incumbent(demands, fit, targets, order)
-        score = self._score(demands, fit, targets, incumbent)
+        score = self._score(demands, fit, targets, incumbent, chances)
         climb = bool(np.isfinite(parents[0]).mean() >= _LEAST_SHARE_TO_CLIMB)
         return maximise(score, demands.region, parents, _STEP_UNITS, climb=climb)
 
@@ -61,6 +61,15 @@ class PairwiseModel:
             self._unread = []
         # Stopped trials may have new estimates.
         window.observations = [history[observation.row] for observation in window.observations]
+        window.prior = self._prior(self._caution())
+
+    def _prior(self, caution: float) -> KernelPrior:
+        """A noise that is free to grow would explain away a lone good trial."""
+        return KernelPrior.default(self._space, _LOG_LENGTH_DEVIATION, noise_spread=3 - 2 * caution)
+
+    def _caution(self) -> float:
+        """1 without a pruner. Under one, values are rough estimates and bad guesses cost little."""
+        return float(np.mean([trial.complete for trial in self._window.observations]) ** 2)
 
     def _targets(self, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """One for each trial in memory, and their order from the best to the worst."""
@@ -92,32 +101,27 @@ class PairwiseModel:
         nearest = kernel_units(self._space, demands.region.settle(window.points[leaders]))
         return float(fit.mean(fit.similarity(nearest)).min()), window.points[leaders]
 
-    def _score(self, demands: Demands, fit: Fit, targets: Floats, incumbent: float) -> Score:
+    def _score(
+        self, demands: Demands, fit: Fit, targets: Floats, incumbent: float, chances: FairChances
+    ) -> Score:
         """The log of the expected improvement, times the chance of being feasible, over a price."""
-        space, observations = self._space, self._window.observations
+        space, noise = self._space, fit.factor.kernel.noise
+        prior_weight = self._caution() * min(noise / _CLEAR_NOISE_SHARE, 1)
         fit = fit.awaiting(kernel_units(space, demands.running))
-        has_interior = ~space.unordered & (space.levels > 3)
-        penalty = self._bound_penalty()
+        expected_share = share_under_pruner(self._window.observations, targets)
 
         def score(points: Floats) -> Floats:
             units = kernel_units(space, points)
             # Single precision halves the cost, and is far finer than the least noise.
             similarity = fit.similarity(units.astype(np.float32))
             mean, deviation = fit.mean(similarity), fit.deviation(similarity)
-            on_bounds = (np.abs(np.abs(units - 0.5) - 0.5) <= 2 * MARGIN) & has_interior
             return np.asarray(
-                log_expected_improvement(incumbent - mean, deviation)
-                + demands.log_weight(points, expected_share(observations, targets, mean, deviation))
-                - penalty * on_bounds.sum(axis=1)
+                log_expected_improvement(chances.incumbents(points, incumbent) - mean, deviation)
+                + prior_weight * log_prior_of_optimum(space, units)
+                + demands.log_weight(points, expected_share(mean, deviation))
             )
 
         return score
-
-    def _bound_penalty(self) -> float:
-        """For each number on a bound. Little is needed where a pruner cuts bad guesses short."""
-        complete = np.mean([observation.complete for observation in self._window.observations])
-        maturity = min(self._window.count / _TRIALS_TO_FULL_PENALTY, 1)
-        return float(_BOUND_PENALTY_LOG_EI * maturity * complete**2)
 
 
 def _targets_by_objective(observations: Sequence[Observation]) -> Floats:

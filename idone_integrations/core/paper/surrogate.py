@@ -18,9 +18,7 @@ from .basis import Basis
 from .exploration import explore
 from .knots import Knots
 
-_VALUE_DEVIATION = (
-    30.0  # c_0 = 1 suits values of about this deviation, as the paper's problems have
-)
+_VALUE_DEVIATION = 30.0  # about that of the paper's problems, which c_0 = 1 suits
 _EXPLORED_POINTS = 64
 _BATCH_TRIALS = 1024
 _LOG_EVEN_CHANCE = np.log(0.5)
@@ -69,9 +67,8 @@ class PaperSurrogate:
             # Searching without equation 6 would never leave the model's minimum.
             values += region.rng.normal(0, _VALUE_DEVIATION / 100, len(points))
             if log_chance is not None:
-                values -= (
-                    100 * _VALUE_DEVIATION * np.minimum(log_chance(points) - _LOG_EVEN_CHANCE, 0)
-                )
+                shortfall = np.minimum(log_chance(points) - _LOG_EVEN_CHANCE, 0)
+                values -= 100 * _VALUE_DEVIATION * shortfall
             return -values
 
         return maximise(score, region, best, step=0.1)
@@ -112,9 +109,7 @@ class PaperSurrogate:
         values = values - self._origin  # a large constant would swallow the differences
         self._moments += np.array([np.ones_like(values), values, values**2]).sum(axis=1)
         targets = np.column_stack([np.zeros(len(values)), np.ones(len(values)), values])
-        parts = (
-            slice(start, start + _BATCH_TRIALS) for start in range(0, len(values), _BATCH_TRIALS)
-        )
+        parts = np.split(np.arange(len(values)), range(_BATCH_TRIALS, len(values), _BATCH_TRIALS))
         batches = ((self._basis.features(levels[part]), targets[part]) for part in parts)
         if fresh and len(values) > 100:
             self._fits.start_from(batches)

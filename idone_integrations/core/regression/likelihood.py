@@ -1,6 +1,6 @@
 """Choosing the kernel's lengths, mix and noise by marginal likelihood, under a prior."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
@@ -26,13 +26,18 @@ class KernelPrior:
 
     @classmethod
     def default(
-        cls, space: Space, rate_spread: float = 1.3, noise: float = 0.02, least_noise: float = 1e-5
+        cls,
+        space: Space,
+        rate_spread: float = 1.3,
+        noise: float = 0.02,
+        noise_spread: float = 3,
+        least_noise: float = 1e-5,
     ) -> "KernelPrior":
         two_valued = space.unordered | (space.levels == 2)
         # Each pair is a hyperparameter's median, and the deviation of its logarithm.
         rates = [(2.7 if flag else 3.3, rate_spread) for flag in two_valued]
         mix, reach = [(1, 1), (1, 1), (4, 1)], (4.5 / len(space), 0.7)
-        medians, spreads = np.array([*rates, *mix, reach, (noise, 3)]).T
+        medians, spreads = np.array([*rates, *mix, reach, (noise, noise_spread)]).T
         return cls(space.names, space.unordered, np.log(medians), spreads, least_noise)
 
     def carried_over(self, earlier: "KernelPrior", logs: Floats) -> Floats:
@@ -41,11 +46,6 @@ class KernelPrior:
         by_name = dict(zip(earlier.names, learnt[_RATES], strict=True))
         rates = [by_name.get(name, 0) for name in self.names]
         return self.centre + np.append(rates, np.delete(learnt, _RATES))
-
-    def without_noise(self) -> "KernelPrior":
-        centre, spread = self.centre.copy(), self.spread.copy()
-        centre[_NOISE], spread[_NOISE] = np.log(1e-6), 0.1
-        return replace(self, centre=centre, spread=spread)
 
     def kernel(self, logs: Floats) -> Kernel:
         rates, mix = np.exp(logs[_RATES]), softmax(logs[_MIX])

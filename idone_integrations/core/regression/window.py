@@ -33,11 +33,11 @@ class Window:
     def __init__(self, prior: KernelPrior, policy: Policy, earlier: "Window | None" = None) -> None:
         self.observations: list[Observation] = []
         self.points = self.units = np.empty((0, len(prior.unordered)))
-        self._prior, self._policy, self._logs = prior, policy, prior.centre
+        self.prior, self._policy, self._logs = prior, policy, prior.centre
         self._factor: Factor | None = None
         self.count = self._learnt_at = 0
         if earlier is not None:
-            self._logs = prior.carried_over(earlier._prior, earlier._logs)
+            self._logs = prior.carried_over(earlier.prior, earlier._logs)
             self._learnt_at = earlier._learnt_at
 
     def add(self, points: Floats, units: Floats, observations: Sequence[Observation]) -> None:
@@ -58,7 +58,7 @@ class Window:
             self._learn(rng)
             self._factor = None
         if self._factor is None:
-            self._factor = Factor.of(self._prior.kernel(self._logs), self.units)
+            self._factor = Factor.of(self.prior.kernel(self._logs), self.units)
         return self._factor
 
     def _evict(self) -> None:
@@ -85,7 +85,7 @@ class Window:
             half = _KERNEL_TRIALS // 2
             chosen = np.concatenate([chosen[:half], rng.choice(chosen[half:], half, replace=False)])
         targets = self._policy.targets(self.observations)[:, chosen]
-        evidence = Evidence(self._prior, self.units[chosen], targets)
+        evidence = Evidence(self.prior, self.units[chosen], targets)
         steps = 6 if self._learnt_at else 12  # the first climb starts from the prior
         self._logs = evidence.climb(self._logs, steps)
         self._learnt_at = self.count

@@ -16,7 +16,7 @@ Params = dict[str, Any]
 # The axis that each position belongs to; by default the last dimension runs over all axes.
 Columns = Ints | slice | int
 _ALL = slice(None)
-MARGIN = 1e-6  # of a continuous range, at each end; single precision still tells it from the bound
+_MARGIN = 1e-6  # of a continuous range, at each end; single precision still tells it from the bound
 
 
 class Space:
@@ -106,7 +106,7 @@ class Space:
 
     def _inner_bounds(self) -> tuple[Floats, Floats]:
         """A hair inside a continuous range; the bounds themselves on any other axis."""
-        low, high = self._from_scale(self._origin + np.outer([MARGIN, 1 - MARGIN], self._span))
+        low, high = self._from_scale(self._origin + np.outer([_MARGIN, 1 - _MARGIN], self._span))
         low = np.maximum(low, np.nextafter(self.low, np.inf))
         high = np.minimum(high, np.nextafter(self.high, -np.inf))
         has_room = (self.step == 0) & (low <= high)
