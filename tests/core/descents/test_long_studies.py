@@ -36,9 +36,9 @@ def test_a_slanted_valley_is_followed(how):
 
 
 def test_eight_workers_follow_a_slanted_valley():
-    # Single runs end between 0.0002 and 0.26, and another processor's rounding acts as another
-    # seed. The median is 0.04 with descents, and 0.8 without them.
-    assert np.median([best_in_the_valley("eight workers", seed) for seed in range(3)]) < 0.2
+    # One run in six ends above the bound, and another processor's rounding acts as another seed.
+    # The median is 0.003 with descents, and 0.8 without them.
+    assert np.median([best_in_the_valley("eight workers", seed) for seed in range(5)]) < 0.2
 
 
 def best_in_the_valley(how, seed):
