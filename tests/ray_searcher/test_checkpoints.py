@@ -85,9 +85,12 @@ def test_costs_steer_the_search_and_survive(cost, tmp_path):
     def train(config):
         return {"loss": (config["x"] - 0.3) ** 2, "time_total_s": 1000 ** config["size"]}
 
-    search = search_for({"size": tune.uniform(0, 1), "x": tune.uniform(0, 1)}, cost=cost)
-    suggest_and_tell(search, train, 6)
-    search.save(tmp_path / "checkpoint")
-    restored = IDONESearch()
-    restored.restore(tmp_path / "checkpoint")
-    assert sum(config["size"] < 0.3 for config in suggest_and_tell(restored, train, 20)) >= 15
+    space, configs = {"size": tune.uniform(0, 1), "x": tune.uniform(0, 1)}, []
+    for seed in range(4):
+        search = search_for(space, seed=seed, cost=cost)
+        suggest_and_tell(search, train, 6)
+        search.save(tmp_path / "checkpoint")
+        restored = IDONESearch()
+        restored.restore(tmp_path / "checkpoint")
+        configs += suggest_and_tell(restored, train, 20)
+    assert sum(config["size"] < 0.3 for config in configs) >= 55  # about 66, and 32 without costs
