@@ -93,4 +93,4 @@ def test_costs_steer_the_search_and_survive(cost, tmp_path):
         restored = IDONESearch()
         restored.restore(tmp_path / "checkpoint")
         configs += suggest_and_tell(restored, train, 20)
-    assert sum(config["size"] < 0.3 for config in configs) >= 55  # about 66, and 32 without costs
+    assert sum(config["size"] < 0.3 for config in configs) >= 60  # about 66, and 32 without costs
