@@ -13,12 +13,13 @@ from .core.space.axes import Choice, Float, Int
 from .standalone.minimize import minimize
 from .standalone.optimizer import Optimizer
 
-# IDONESearch is left out so that `import *` works without Ray.
+# IDONESearch and IDONEScheduler are left out so that `import *` works without Ray.
 __all__ = [
     "Advanced",
     "Basic",
     "Choice",
     "Float",
+    "IDONEPruner",
     "IDONESampler",
     "Int",
     "Optimizer",
@@ -29,10 +30,17 @@ __all__ = [
 
 old_paths.register()
 
-_ADAPTERS = {"IDONESampler": ".optuna_sampler.sampler", "IDONESearch": ".ray_searcher.searcher"}
+_ADAPTERS = {
+    "IDONEPruner": ".optuna_sampler.pruner",
+    "IDONESampler": ".optuna_sampler.sampler",
+    "IDONEScheduler": ".ray_searcher.scheduler",
+    "IDONESearch": ".ray_searcher.searcher",
+}
 
 if TYPE_CHECKING:
+    from .optuna_sampler.pruner import IDONEPruner
     from .optuna_sampler.sampler import IDONESampler
+    from .ray_searcher.scheduler import IDONEScheduler as IDONEScheduler
     from .ray_searcher.searcher import IDONESearch as IDONESearch
 else:
 

@@ -4,6 +4,6 @@ try:
     import ray.tune  # noqa: F401
 except ImportError as error:
     raise ImportError(
-        "IDONESearch needs Ray Tune. Install this project's `ray` extra: run "
+        "IDONESearch and IDONEScheduler need Ray Tune. Install this project's `ray` extra: run "
         '`pip install ".[ray]"` in its checkout, or `pip install "ray[tune]"`.'
     ) from error

@@ -35,6 +35,7 @@ class Experiment:
         self.template, self.objectives = template, objectives
         self.engine, self.objects = engine, objects
         self._costs, self._complained = CostReader(), False
+        self.endings: dict[str, Ending] = {}  # that are known of trials about to be completed
 
     def continued(
         self, template: Template, objectives: Objectives, options: Options
@@ -118,6 +119,7 @@ class Experiment:
         # Only a function that has returned ends, done, on a result that was delivered before.
         returned = result and step == delivered and result.get(DONE, True)
         ending = Ending.COMPLETE if returned or error else Ending.INTERRUPTED
+        ending = self.endings.pop(trial, ending)
         spent = None
         if cost is not None and latest is not None and not failed:
             if callable(cost):

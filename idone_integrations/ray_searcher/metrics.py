@@ -75,6 +75,11 @@ def _look_up(result: Any, name: str) -> Any:
     return _look_up(result.get(head), rest)
 
 
+def look_up_number(result: Mapping[str, Any], name: str) -> float:
+    """NaN if there is none."""
+    return number_or_nan(_look_up(result, name))
+
+
 def number_or_nan(value: Any) -> float:
     try:
         return checks.number("metric", value)

@@ -20,6 +20,7 @@ from ..core.loop.options import Options
 from ..core.loop.stored_trials import engine_from_plain, engine_to_plain
 from ..core.models import Model, check_size
 from ..core.trials.costs import Cost, check_cost
+from ..core.trials.observation import Ending
 from . import checkpoint
 from .experiment import Experiment
 from .job import Job
@@ -218,6 +219,10 @@ class IDONESearch(Searcher):
     def _adopt(self, job: Job) -> None:
         self._job, (metric, self._mode) = job, job.goal
         self._metric = metric or (DEFAULT_METRIC if self._experiment else None)
+
+    def _foresee(self, trial_id: str, ending: Ending) -> None:
+        """IDONEScheduler tells how a trial ends, which Tune would leave us to guess."""
+        self._configured().endings[trial_id] = ending
 
     def _release_all(self) -> None:
         """Tune sends no word of the trials that it cuts off when a job ends."""

@@ -10,12 +10,14 @@ from optuna.pruners import BasePruner, HyperbandPruner, MedianPruner
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
+from ...optuna_sampler.pruner import IDONEPruner
+from ..running.screening import screened
 from .scales import scale_of
 from .yahpo import FAMILIES, digest, predictor
 
 NAMES = [
     *(f"{family}-{mode}" for mode in ("trials", "hours", "tradeoff") for family in FAMILIES),
-    *("lcbench-median", "lcbench-hyperband"),
+    *(f"lcbench-{mode}" for mode in ("median", "hyperband", "trend", "screening")),
 ]
 _TRIALS, _MOST_TIMED_TRIALS = 100, 400
 _TRAININGS, _EPOCHS = 20, 52  # a budget in hours or epochs is worth so many whole trainings
@@ -44,8 +46,12 @@ class Training:
         job = Job(self.root, family, seed)
         if mode == "median":
             return job.in_epochs(sampler, MedianPruner())
+        if mode == "trend":
+            return job.in_epochs(sampler, IDONEPruner())
         if mode == "hyperband":
             return job.in_epochs(sampler, HyperbandPruner(min_resource=1, max_resource=_EPOCHS))
+        if mode == "screening":
+            return job.screening(sampler)
         return {"trials": job.in_trials, "hours": job.in_hours, "tradeoff": job.tradeoff}[mode](
             sampler
         )
@@ -96,9 +102,7 @@ class Job:
         spent = 0
         while True:
             trial = study.ask()
-            params, epochs = self.model.space.suggest(trial), range(1, _EPOCHS + 1)
-            curve = self.model.predict(self.task, [params | {"epoch": e} for e in epochs])[0]
-            for epoch, accuracy in zip(epochs, curve.tolist(), strict=True):
+            for epoch, accuracy in enumerate(self._accuracies(trial), start=1):
                 spent += 1
                 trial.report(accuracy, epoch)
                 if epoch < _EPOCHS and trial.should_prune():
@@ -108,6 +112,17 @@ class Job:
             else:
                 study.tell(trial, accuracy)
                 yield spent / (_TRAININGS * _EPOCHS), self.scale.score(accuracy)
+
+    def screening(self, sampler: BaseSampler) -> Progress:
+        study, spent = optuna.create_study(direction="maximize", sampler=sampler), 0
+        for rest in screened(study, self._accuracies, float):
+            spent += len(rest) if rest else 1
+            yield spent / (_TRAININGS * _EPOCHS), self.scale.score(rest[-1]) if rest else 0.0
+
+    def _accuracies(self, trial: optuna.Trial) -> Iterator[float]:
+        params, epochs = self.model.space.suggest(trial), range(1, _EPOCHS + 1)
+        curve = self.model.predict(self.task, [params | {"epoch": e} for e in epochs])[0]
+        return map(float, curve)
 
     def tradeoff(self, sampler: BaseSampler) -> Progress:
         study = optuna.create_study(directions=["maximize", "minimize"], sampler=sampler)

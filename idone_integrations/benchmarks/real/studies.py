@@ -12,8 +12,10 @@ import optuna
 from optuna import pruners
 from optuna.trial import TrialState
 
+from ...optuna_sampler.pruner import IDONEPruner
 from ..running.results import Result, Run, tenths
 from ..running.samplers import optuna_sampler, quiet
+from ..running.screening import screened
 from .jobs import JOBS
 from .jobs.losses import Step
 from .tables import Source, load
@@ -27,8 +29,9 @@ PRUNERS: dict[str, Callable[[int], pruners.BasePruner]] = {  # each is told the 
     "median": lambda steps: pruners.MedianPruner(),
     "halving": lambda steps: pruners.SuccessiveHalvingPruner(min_resource=1),
     "hyperband": lambda steps: pruners.HyperbandPruner(min_resource=1, max_resource=steps),
+    "trend": lambda steps: IDONEPruner(),
 }
-MODES = ("trials", *PRUNERS)
+MODES = ("trials", *PRUNERS, "screening")
 
 
 @dataclass(frozen=True)
@@ -77,9 +80,17 @@ class RealStudy:
             pruner=pruner and pruner(job.steps),
             study_name=str(seed),  # it decides Hyperband's brackets
         )
+
+        def train(trial: optuna.Trial) -> Iterator[Step]:
+            return job.train(trial, table, int(rng.integers(2**31)))
+
+        if self.mode == "screening":
+            for steps in screened(study, train, lambda step: step.validation_loss):
+                yield (1, None) if steps is None else (len(steps), steps[-1])
+            return
         while True:
             trial = study.ask()
-            for count, step in enumerate(job.train(trial, table, int(rng.integers(2**31))), 1):
+            for count, step in enumerate(train(trial), 1):
                 if pruner is not None:
                     trial.report(step.validation_loss, count)
                     if count < job.steps and trial.should_prune():

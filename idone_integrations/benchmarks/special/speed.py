@@ -18,6 +18,7 @@ from ..problems.training import Job
 from ..problems.yahpo import WHERE_TO_GET_IT, digest
 from ..reporting.report import table
 from ..running.samplers import quiet, suggest_all
+from .pruner_speed import measure_pruners
 
 Objective = Callable[[optuna.Trial], float]
 _STRETCH = 64  # trials around the mark; it spans the default model's rarest periodic work
@@ -79,6 +80,8 @@ def measure_speed(yahpo: Path | None) -> str:
     header = ["ms a trial", "idone", "tpe", "random", "tpe / idone", "idone / random"]
     lines = [
         table(header, rows),
+        "",
+        measure_pruners(),
         "",
         f"idone at trial 5,000: {late:.2f} ms, {late / early:.2f} times that at trial 500",
         f"idone's own memory at trial 5,000: {_megabytes(ten[0]):.1f} MB",

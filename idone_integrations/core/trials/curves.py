@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..arrays import Floats
+from ..forecast.trend import Course
+
+_Step = TypeVar("_Step", int, float)
 
 # A curve keeps all of its first reports, and then only those whose place grows by this factor.
 _UNTHINNED_REPORTS, _THINNING_FACTOR = 64, 1.1
@@ -18,7 +21,7 @@ class Report(NamedTuple):
     seconds: float = math.nan  # since the trial began
 
 
-def thinned(steps: Iterable[int]) -> list[int]:
+def thinned(steps: Iterable[_Step]) -> list[_Step]:
     """In order, with the last. Curves that report alike keep the same steps."""
     ordered = sorted(steps)
     kept, index = ordered[:_UNTHINNED_REPORTS], _UNTHINNED_REPORTS * _THINNING_FACTOR
@@ -26,6 +29,11 @@ def thinned(steps: Iterable[int]) -> list[int]:
         kept.append(ordered[int(index)])
         index *= _THINNING_FACTOR
     return kept + ordered[_UNTHINNED_REPORTS:][-1:]
+
+
+def course_of(reports: Mapping[_Step, float], sign: int = 1) -> Course:
+    steps = thinned(reports)
+    return Course(steps, [sign * reports[step] for step in steps])
 
 
 @dataclass(frozen=True, eq=False)

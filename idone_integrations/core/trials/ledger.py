@@ -1,9 +1,11 @@
 """The record of every trial, with up-to-date estimates for those that were stopped early."""
 
+import heapq
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from ..forecast.leaders import LEADERS
 from ..space.encoding import Params
 from .curves import Curve, Report
 from .observation import Ending, Observation, Outcome, TrialId
@@ -88,9 +90,14 @@ class Ledger:
         stopped = [self.history[row] for row in self._outdated if self.history[row].estimated]
         if stopped:
             rows = sorted(self._complete)[:: 1 + len(self._complete) // _MOST_PEERS]
-            for observation in with_estimates(stopped, [self.history[row] for row in rows]):
+            best = heapq.nsmallest(LEADERS, self._complete, key=self._merit)
+            peers = [self.history[row] for row in sorted({*rows, *best})]
+            for observation in with_estimates(stopped, peers):
                 self.history[observation.row] = observation
         self._outdated, self._peers_at_last_estimate = set(), len(self._complete)
+
+    def _merit(self, row: int) -> tuple[float, tuple[float, ...]]:
+        return self.history[row].violation, self.history[row].values
 
     def _index_curve(self, observation: Observation) -> None:
         if observation.curve and observation.complete:

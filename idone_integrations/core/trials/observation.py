@@ -43,6 +43,7 @@ class Observation:
     imported: bool = False
     row: int = 0  # in the history, where a newer estimate may stand
     share: float = 1.0  # of a whole trial, if it was stopped
+    is_ahead: bool = False  # stopped, but past the end of the best complete trial's curve
 
     @property
     def violation(self) -> float:

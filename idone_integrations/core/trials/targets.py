@@ -10,6 +10,7 @@ from .observation import Observation
 
 _SEARCH_LINEAR_SHARE = 0.3  # of the trials; the search cares for differences among the best
 _CLIFF_RATIO = 20  # times as far from the best as the next better value
+_TIE_ULPS = 8
 _SUM_WEIGHT = 0.05  # in the augmented Chebyshev distance, so that a dominated point never ties
 
 
@@ -41,7 +42,9 @@ class LogScale:
 def search_targets(values: Floats) -> Floats:
     """With mean 0 and deviation 1."""
     finite = clip_infinities(values)
-    excess = _without_cliffs(finite - finite.min())
+    excess = finite - finite.min()
+    # A difference of a rounding error is a tie, or it would become the scale of all targets.
+    excess = _without_cliffs(np.where(excess > _TIE_ULPS * abs(np.spacing(finite)), excess, 0))
     targets = LogScale.of(excess, _SEARCH_LINEAR_SHARE).to_targets(excess)
     return np.asarray((targets - targets.mean()) / (targets.std() or 1))
 
@@ -59,12 +62,13 @@ def _without_cliffs(excess: Floats) -> Floats:
 
 
 def value_matrix(observations: Sequence[Observation]) -> Floats:
-    """(n, m). A guess from a learning curve never leads a trial that ran to its end."""
+    """(n, m). A stopped trial leads those that ran to their end only if its reports did."""
     values = np.array([observation.values for observation in observations], dtype=float)
     estimated = np.array([observation.estimated for observation in observations])
     if estimated.any() and not estimated.all():
-        behind_best = np.nextafter(values[~estimated].min(axis=0), np.inf)
-        values[estimated] = np.maximum(values[estimated], behind_best)
+        guessed = estimated & ~np.array([observation.is_ahead for observation in observations])
+        behind_best = np.nextafter(values[~guessed].min(axis=0), np.inf)
+        values[guessed] = np.maximum(values[guessed], behind_best)
     return values
 
 

@@ -1,0 +1,1 @@
+"""Where a learning curve is heading, and whether it is worth following. Lower is better."""

@@ -1,0 +1,88 @@
+"""One learning curve, and the line that its latest reports follow."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+FEWEST_REPORTS = 3  # that show a slope and a scatter
+_FITTED_SHARE = 0.3  # of a curve's age: the latest part, to which the line is fitted
+
+
+class Trend(NamedTuple):
+    """A line against the root of the age, for training gains ever less with each step."""
+
+    age: float
+    level: float
+    fall: float  # for each unit of the root; negative if the curve rises
+    fall_error: float
+    scatter: float
+
+    def expected(self, age: float) -> float:
+        """A rising line counts as level."""
+        return self.level - max(self.fall, 0) * self._way_to(age)
+
+    def hope(self, age: float) -> float:
+        """With the benefit of one standard error of the slope, and of one lucky report."""
+        return self.level - max(self.fall + self.fall_error, 0) * self._way_to(age) - self.scatter
+
+    def _way_to(self, age: float) -> float:
+        return max(math.sqrt(age) - math.sqrt(self.age), 0)
+
+
+class Course:
+    """A curve's finite reports, by age: 1 at the first report, and 1 more for each stride.
+
+    So steps may start anywhere and be any distance apart, also from one trial to the next.
+    """
+
+    def __init__(self, steps: Sequence[float], values: Sequence[float]) -> None:
+        self._first_step, self.last_step = steps[0], steps[-1]
+        self._stride = steps[1] - steps[0] if len(steps) > 1 else 1
+        self.length = self.age_at(self.last_step)
+        finite = [report for report in zip(steps, values, strict=True) if math.isfinite(report[1])]
+        self.steps = [step for step, _ in finite]
+        self.values = [value for _, value in finite]
+        self.ages = [self.age_at(step) for step in self.steps]
+        self.least = min((value for value in values if not math.isnan(value)), default=math.inf)
+        self._trends: dict[int, Trend] = {}
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def age_at(self, step: float) -> float:
+        return (step - self._first_step) / self._stride + 1
+
+    def count_by(self, share: float) -> int:
+        """How many reports it had made after that share of its length."""
+        return bisect_right(self.ages, share * self.length + 1e-9)
+
+    def trend(self, count: int) -> Trend:
+        """As it was after so many reports, or as soon after as there was one."""
+        count = max(count, FEWEST_REPORTS)
+        if count not in self._trends:
+            self._trends[count] = _fit(self.ages[:count], self.values[:count])
+        return self._trends[count]
+
+    def is_speeding_up(self) -> bool:
+        """Whether its later half fell faster than the earlier, by more than noise."""
+        ages, values = self.ages, self.values
+        middle = min(max(bisect_right(ages, ages[-1] / 2), 1), len(self) - 2)
+        pace = max(values[0] - values[middle], 0) / (ages[middle] - ages[0])
+        at_that_pace = values[middle] - pace * (ages[-1] - ages[middle])
+        return values[-1] < at_that_pace - self.trend(len(self)).scatter
+
+
+def _fit(ages: list[float], values: list[float]) -> Trend:
+    start = min(bisect_right(ages, (1 - _FITTED_SHARE) * ages[-1]), len(ages) - FEWEST_REPORTS)
+    # The scatter of a curve that explodes would let it hope for anything.
+    ceiling = values[0] + (values[0] - min(values))
+    x, y = np.sqrt(ages[start:]), np.minimum(values[start:], ceiling)
+    x_mean, y_mean = x.sum() / len(x), y.sum() / len(y)
+    x, y = x - x_mean, y - y_mean
+    slope = float(x @ y / (x @ x))
+    scatter = math.hypot(*(y - slope * x).tolist()) / math.sqrt(len(x) - 2)
+    level = min(float(y_mean + slope * x[-1]), values[-1])
+    return Trend(ages[-1], level, -slope, scatter / math.sqrt(x @ x), scatter)
