@@ -1,13 +1,13 @@
-"""Tune a neural network for a minute. The pruner stops laggards; `cost` prefers quick ones."""
+"""Tune a neural network for 20 seconds, with the pruner, and with `cost` for quick trials."""
 
 import optuna
 from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split
 from sklearn.neural_network import MLPClassifier
 
-from idone_integrations import IDONESampler
+from idone_integrations import IDONEPruner, IDONESampler
 
-SECONDS, EPOCHS = 50, 20
+SECONDS, EPOCHS = 20, 20
 IMAGES, DIGITS = load_digits(return_X_y=True)
 X_TRAIN, X_TEST, Y_TRAIN, Y_TEST = train_test_split(IMAGES / 16, DIGITS, random_state=0)
 
@@ -33,7 +33,7 @@ if __name__ == "__main__":
     study = optuna.create_study(
         direction="maximize",
         sampler=IDONESampler(cost="duration"),
-        pruner=optuna.pruners.HyperbandPruner(min_resource=1, max_resource=EPOCHS),
+        pruner=IDONEPruner(),
     )
     study.optimize(accuracy, timeout=SECONDS, show_progress_bar=True)
     pruned = study.get_trials(states=[optuna.trial.TrialState.PRUNED])

@@ -44,7 +44,7 @@ def figure(label, printed):
     ("name", "ranges"),
     [
         ("optuna_training", {"Best accuracy": (0.96, 1)}),
-        ("ray_asha", {"Best accuracy": (0.94, 1)}),
+        ("ray_training", {"Best accuracy": (0.94, 1), "stopped": (1, 15)}),
         ("timeout_and_cost", {"Best accuracy": (0.95, 1), "pruned": (1, 9999)}),
         ("feature_selection", {"Best accuracy": (0.95, 1), "Most features in a trial": (1, 5)}),
         ("noisy_route", {"estimated": (170, 215)}),

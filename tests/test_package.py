@@ -34,7 +34,10 @@ except ImportError as error:
 
 def test_the_reference_has_every_public_name_and_argument():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    names = {idone_integrations: [*idone_integrations.__all__, "IDONESearch"], plots: plots.__all__}
+    names = {
+        idone_integrations: [*idone_integrations.__all__, "IDONEScheduler", "IDONESearch"],
+        plots: plots.__all__,
+    }
     for module, public in names.items():
         for name in public:
             assert f"{name}(" in reference

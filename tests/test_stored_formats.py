@@ -13,7 +13,9 @@ from idone_integrations import (
     Basic,
     Choice,
     Float,
+    IDONEPruner,
     IDONESampler,
+    IDONEScheduler,
     IDONESearch,
     Int,
     Optimizer,
@@ -130,7 +132,9 @@ def test_without_its_cache_a_search_goes_on_from_the_trials(model):
     assert distinct(before + drive(opened, bowl_at, 10)) == 40
 
 
-@pytest.mark.parametrize("make", [IDONESampler, IDONESearch, lambda: Optimizer(BOWL_SPACE)])
+@pytest.mark.parametrize(
+    "make", [IDONEPruner, IDONESampler, IDONEScheduler, IDONESearch, lambda: Optimizer(BOWL_SPACE)]
+)
 def test_a_newer_pickle_is_refused(make, monkeypatch):
     with monkeypatch.context() as newer:
         newer.setattr(stored, "FORMAT", stored.FORMAT + 1)
@@ -152,6 +156,13 @@ def test_the_first_releases_curves_still_judge_a_stopped_trial(folder):
     search.suggest("late")
     search.on_trial_complete("late", {"loss": 0.35, "training_iteration": 2})
     assert search.recommend().value == 0.4
+
+
+def test_a_pruner_and_a_scheduler():
+    pruner, scheduler = pickle.loads((FIXTURES / "pruner-and-scheduler-2.pkl").read_bytes())
+    assert vars(pruner) == vars(IDONEPruner(max_resource=30, n_warmup_steps=4))
+    settings = scheduler._time_attr, scheduler._max_t, scheduler._grace_period
+    assert (scheduler.metric, scheduler._mode, *settings) == ("score", "max", "epoch", 30, 4)
 
 
 def test_a_value_in_tunes_snapshots():

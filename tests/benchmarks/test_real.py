@@ -98,6 +98,14 @@ def test_only_complete_trials_within_the_budget_count(mode, trained, digits):
     assert result.test_loss == 5 - result.curve()[-1]
 
 
+def test_screening_finishes_the_best_of_many_first_steps(trained, digits):
+    study = RealStudy("made_up", "screening", digits)
+    curve = study.measure(study.run_of("random", 0)).curve()
+    ranked = sorted(trained, key=lambda trial: trial["x"])
+    assert [trial["steps"] for trial in ranked] == [10] * 6 + [1] * 94
+    assert curve[42:44].tolist() == [math.inf, ranked[0]["x"]]  # after 109 steps of 150
+
+
 def test_no_two_trials_or_tables_share_a_seed(trained, digits):
     for table in (digits, Source.of("diabetes", None)):
         study = RealStudy("made_up", "unpruned", table)

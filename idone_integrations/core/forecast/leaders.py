@@ -16,7 +16,6 @@ _UNSEEN_LENGTH = 1.25  # where lengths differ, a trial may be so many times as l
 _LATEST_START = 0.5  # of the length: until then, a trial that speeds up is waited for
 _MISS_DEVIATIONS = 2
 _ASSUMED_MISS_SPREAD = 0.3  # of the mean; it counts as much as one more leader
-_REACH = 4  # times its age: the farthest that a line is followed for a forecast
 
 
 class Leaders:
@@ -47,8 +46,7 @@ class Leaders:
             return True
         if len(course) < FEWEST_REPORTS:
             return False
-        then = best.count_by(share)
-        if not then or course.values[-1] <= best.values[then - 1]:
+        if _keeps_up(course, best, share):
             return False
         if share < _LATEST_START and course.is_speeding_up():
             return False
@@ -60,13 +58,14 @@ class Leaders:
             return None
         length = self._length_of(course, None)
         share = min(course.ages[-1] / length, 1)
-        reach = min(_REACH * share, 1)
         own = course.trend(len(course))
+        own_promise = own.promise(length)
         trends = [(each, each.trend(each.count_by(share))) for each in self._courses]
-        miss = statistics.median(t.expected(reach * c.length) - c.values[-1] for c, t in trends)
-        gain = statistics.median(t.level - t.expected(reach * c.length) for c, t in trends)
-        own_gain = own.level - own.expected(reach * length)
-        return own.level - own_gain - miss * (own_gain / gain if own_gain < gain else 1)
+        rest = statistics.median(trend.level - each.values[-1] for each, trend in trends)
+        promise = statistics.median(trend.promise(each.length) for each, trend in trends)
+        # It gains what the leaders did from here, but less if its line promises less.
+        enough = min(promise, rest)
+        return own.level - rest * (own_promise / enough if own_promise < enough else 1)
 
     def _length_of(self, course: Course, last_step: float | None) -> float:
         """The age at which it would end. If in doubt, the greater."""
@@ -91,6 +90,14 @@ class Leaders:
         mean = sum(misses) / len(misses)
         spread = math.hypot(_ASSUMED_MISS_SPREAD * mean, *(miss - mean for miss in misses))
         return max(*misses, mean + _MISS_DEVIATIONS * spread / math.sqrt(len(misses)))
+
+
+def _keeps_up(course: Course, best: Course, share: float) -> bool:
+    """It is where the best trial was by then, or ahead, and has not begun to overfit."""
+    if not (then := best.count_by(share)):
+        return True
+    overfits = course.trend(len(course)).rises and best.trend(then).fall > 0
+    return course.values[-1] <= best.values[then - 1] and not overfits
 
 
 def _has_diverged(course: Course, best: Course, share: float) -> bool:

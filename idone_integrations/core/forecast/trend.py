@@ -20,16 +20,20 @@ class Trend(NamedTuple):
     fall_error: float
     scatter: float
 
-    def expected(self, age: float) -> float:
-        """A rising line counts as level."""
-        return self.level - max(self.fall, 0) * self._way_to(age)
+    @property
+    def rises(self) -> bool:
+        return self.fall + self.fall_error < 0
+
+    def promise(self, age: float) -> float:
+        """What it may gain by that age, if the slope is one standard error steeper than it looks.
+
+        A rising line counts as level, and the last report may be a lucky one.
+        """
+        way = max(math.sqrt(age) - math.sqrt(self.age), 0)
+        return max(self.fall + self.fall_error, 0) * way + self.scatter
 
     def hope(self, age: float) -> float:
-        """With the benefit of one standard error of the slope, and of one lucky report."""
-        return self.level - max(self.fall + self.fall_error, 0) * self._way_to(age) - self.scatter
-
-    def _way_to(self, age: float) -> float:
-        return max(math.sqrt(age) - math.sqrt(self.age), 0)
+        return self.level - self.promise(age)
 
 
 class Course:
@@ -63,7 +67,7 @@ class Course:
         """As it was after so many reports, or as soon after as there was one."""
         count = max(count, FEWEST_REPORTS)
         if count not in self._trends:
-            self._trends[count] = _fit(self.ages[:count], self.values[:count])
+            self._trends[count] = self._fit(count)
         return self._trends[count]
 
     def is_speeding_up(self) -> bool:
@@ -74,15 +78,17 @@ class Course:
         at_that_pace = values[middle] - pace * (ages[-1] - ages[middle])
         return values[-1] < at_that_pace - self.trend(len(self)).scatter
 
-
-def _fit(ages: list[float], values: list[float]) -> Trend:
-    start = min(bisect_right(ages, (1 - _FITTED_SHARE) * ages[-1]), len(ages) - FEWEST_REPORTS)
-    # The scatter of a curve that explodes would let it hope for anything.
-    ceiling = values[0] + (values[0] - min(values))
-    x, y = np.sqrt(ages[start:]), np.minimum(values[start:], ceiling)
-    x_mean, y_mean = x.sum() / len(x), y.sum() / len(y)
-    x, y = x - x_mean, y - y_mean
-    slope = float(x @ y / (x @ x))
-    scatter = math.hypot(*(y - slope * x).tolist()) / math.sqrt(len(x) - 2)
-    level = min(float(y_mean + slope * x[-1]), values[-1])
-    return Trend(ages[-1], level, -slope, scatter / math.sqrt(x @ x), scatter)
+    @np.errstate(all="ignore")  # reports that overflow give NaN, which stops no trial
+    def _fit(self, count: int) -> Trend:
+        earlier = bisect_right(self.ages, (1 - _FITTED_SHARE) * self.ages[count - 1])
+        fitted = slice(min(earlier, count - FEWEST_REPORTS), count)
+        first, last = self.values[0], self.values[count - 1]
+        # The scatter of a curve that explodes would let it hope for anything.
+        ceiling = first + (first - min(self.values[:count]))
+        x, y = np.sqrt(self.ages[fitted]), np.minimum(self.values[fitted], ceiling)
+        x_mean, y_mean = x.sum() / len(x), y.sum() / len(y)
+        x, y = x - x_mean, y - y_mean
+        slope = float(x @ y / (x @ x))
+        scatter = math.hypot(*(y - slope * x).tolist()) / math.sqrt(len(x) - 2)
+        level = min(float(y_mean + slope * x[-1]), last)
+        return Trend(self.ages[count - 1], level, -slope, scatter / math.sqrt(x @ x), scatter)

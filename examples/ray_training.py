@@ -1,18 +1,17 @@
-"""Tune a small neural network with Ray Tune, while ASHA stops the trials that lag behind."""
+"""Tune a small neural network with Ray Tune, while the scheduler stops hopeless trials."""
 
 import tempfile
 from typing import Any
 
 import ray
 from ray import tune
-from ray.tune.schedulers import ASHAScheduler
 from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split
 from sklearn.neural_network import MLPClassifier
 
-from idone_integrations import IDONESearch
+from idone_integrations import IDONEScheduler, IDONESearch
 
-EPOCHS = 9
+EPOCHS = 15
 SPACE = {
     "width": tune.qrandint(16, 128, 16),
     "activation": tune.choice(["relu", "tanh", "logistic"]),
@@ -42,13 +41,15 @@ if __name__ == "__main__":
         metric="accuracy",
         mode="max",
         search_alg=IDONESearch(seed=0),
-        scheduler=ASHAScheduler(max_t=EPOCHS, reduction_factor=3),
-        num_samples=24,
+        scheduler=IDONEScheduler(),
+        num_samples=16,
         reuse_actors=True,
     )
     with tempfile.TemporaryDirectory() as folder:
         place = tune.RunConfig(storage_path=folder, verbose=0)
         results = tune.Tuner(train, param_space=SPACE, tune_config=settings, run_config=place).fit()
         best = results.get_best_result()
+    epochs = [result.metrics["training_iteration"] for result in results]
+    print(f"Trials: {len(epochs)}, of them stopped: {sum(count < EPOCHS for count in epochs)}")
     print(f"Best accuracy: {best.metrics['accuracy']:.4f}")
     print(f"Best config: {best.config}")

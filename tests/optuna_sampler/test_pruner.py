@@ -1,0 +1,254 @@
+"""IDONEPruner in real studies, on made-up curves."""
+
+import math
+import pickle
+from collections import deque
+
+import numpy as np
+import optuna
+import pytest
+from curve_shapes import SHAPES, Curves
+from objectives import bowl, run
+from optuna.samplers import RandomSampler
+from optuna.trial import TrialState, create_trial
+
+from idone_integrations import IDONEPruner
+
+FALLING = 1 / np.arange(1, 21)
+
+
+def from_one(values):
+    return dict(enumerate(values, start=1))
+
+
+def race(trials, direction="minimize", pruner=None, workers=1):
+    """Each trial is its reports and its result. Gives the regret, and the share of steps saved.
+
+    The regret is 0 for the best of all results, and 1 for their median.
+    """
+    sign = 1 if direction == "minimize" else -1
+    study = optuna.create_study(
+        direction=direction, sampler=RandomSampler(), pruner=pruner or IDONEPruner()
+    )
+
+    def steps_of(reports, result):
+        trial = study.ask()
+        for step, value in reports.items():
+            trial.report(sign * value, step)
+            if trial.should_prune():
+                study.tell(trial, state=TrialState.PRUNED)
+                return
+            yield True
+        study.tell(trial, sign * result)
+
+    waiting, running = deque(trials), deque()
+    while waiting or running:
+        if waiting and len(running) < workers:
+            running.append(steps_of(*waiting.popleft()))
+        elif next(trial := running.popleft(), False):
+            running.append(trial)
+    results = [result for _, result in trials]
+    regret = (sign * study.best_value - min(results)) / (np.median(results) - min(results))
+    spent = sum(len(trial.intermediate_values) for trial in study.trials)
+    return regret, 1 - spent / sum(len(reports) for reports, _ in trials)
+
+
+def check_that_it_saves_steps_and_the_winner(make_trial, **settings):
+    rngs = map(np.random.default_rng, range(3))
+    races = [race([make_trial(rng) for _ in range(30)], **settings) for rng in rngs]
+    regret, saved = np.mean(races, axis=0)
+    assert regret < 0.08
+    assert saved > 0.2
+
+
+def ending_as_reported(values):
+    return from_one(values), values[-1]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_shape(shape):
+    check_that_it_saves_steps_and_the_winner(
+        lambda rng: ending_as_reported(getattr(Curves(rng), shape)())
+    )
+
+
+def tuned_epochs(rng):
+    return ending_as_reported(Curves(rng, rng.integers(10, 60)).late_drop())
+
+
+def steps_that_count_batches(rng):
+    values, batches = Curves(rng).late_drop(), int(rng.choice([20, 50, 400]))
+    return {batches * epoch: value for epoch, value in from_one(values).items()}, values[-1]
+
+
+def early_stopping_with_the_best_epoch(rng):
+    values = Curves(rng, 60).overfitting()
+    return from_one(values[: values.argmin() + 4]), values.min()
+
+
+def the_best_epoch(rng):
+    values = Curves(rng).overfitting()
+    return from_one(values), values.min()
+
+
+def other_units(rng):
+    values = Curves(rng).smooth()
+    return from_one(900 * values - 50), math.log(values[-1])
+
+
+def a_metric_for_every_other_epoch(rng):
+    values = Curves(rng, 60).smooth()
+    return from_one(np.where(np.arange(60) % 2, values, np.nan)), values[-1]
+
+
+def hundreds_of_steps(rng):
+    return ending_as_reported(Curves(rng, 150).late_drop())
+
+
+@pytest.mark.parametrize(
+    "make_trial",
+    [
+        tuned_epochs,
+        steps_that_count_batches,
+        early_stopping_with_the_best_epoch,
+        the_best_epoch,
+        other_units,
+        a_metric_for_every_other_epoch,
+        hundreds_of_steps,
+    ],
+)
+def test_a_way_of_reporting(make_trial):
+    check_that_it_saves_steps_and_the_winner(make_trial)
+
+
+def test_several_workers():
+    check_that_it_saves_steps_and_the_winner(
+        lambda rng: ending_as_reported(Curves(rng).the_best_are_slowest()), workers=4
+    )
+
+
+@pytest.mark.parametrize(
+    ("direction", "first", "stride"), [("maximize", 1, 1), ("minimize", 0, 1), ("minimize", 900, 7)]
+)
+def test_direction_and_numbering_change_no_verdict(direction, first, stride):
+    rng = np.random.default_rng(0)
+    curves = [Curves(rng).noisy() for _ in range(20)]
+    renumbered = [({first + stride * i: v for i, v in enumerate(c)}, c[-1]) for c in curves]
+    assert race(renumbered, direction) == race(list(map(ending_as_reported, curves)))
+
+
+@pytest.mark.parametrize(
+    ("parts", "shuffled", "difficulty", "summary"),
+    [
+        (5, False, np.sin, np.median),
+        (10, False, np.cos, np.max),
+        (10, False, np.negative, np.mean),
+        (30, True, np.sin, np.median),
+        (30, True, np.negative, np.median),
+    ],
+)
+def test_folds_and_instances_are_not_stopped(parts, shuffled, difficulty, summary):
+    rng, trials = np.random.default_rng(0), []
+    for _ in range(30):
+        values = rng.random() + 0.1 * difficulty(np.arange(parts)) + rng.normal(0, 0.02, parts)
+        order = rng.permutation(parts).tolist() if shuffled else range(parts)
+        trials.append(({part: values[part] for part in order}, summary(values)))
+    assert race(trials)[1] < 0.02
+
+
+def study_with(*curves, pruner=None, storage=None, attributes=None):
+    study = optuna.create_study(storage=storage, pruner=pruner or IDONEPruner())
+    for curve in curves:
+        reports = from_one(curve.tolist())
+        study.add_trial(
+            create_trial(value=curve[-1], intermediate_values=reports, system_attrs=attributes)
+        )
+    return study
+
+
+def stopped_at(study, values):
+    trial = study.ask()
+    for step, value in from_one(values).items():
+        trial.report(value, step)
+        if trial.should_prune():
+            return step
+    return None
+
+
+def test_nothing_is_stopped_before_a_trial_is_complete():
+    assert stopped_at(study_with(), [9] * 20) is None
+
+
+def test_a_new_process_on_the_same_storage_judges_alike(new_storage):
+    storage = new_storage()
+    first = study_with(FALLING, storage=storage)
+    again = optuna.load_study(study_name=first.study_name, storage=storage, pruner=IDONEPruner())
+    assert stopped_at(first, [9] * 20) == stopped_at(again, [9] * 20) == 3
+
+
+def test_one_pruner_tells_two_studies_apart():
+    pruner = IDONEPruner()
+    low, high = (study_with(FALLING + floor, pruner=pruner) for floor in (0, 50))
+    assert [stopped_at(study, [9] * 20) for study in (low, high, low)] == [3, None, 3]
+
+
+@pytest.mark.parametrize(
+    ("values", "step"),
+    [
+        ([math.nan] * 20, 3),
+        ([1, 0.5, 0.3, *[math.inf] * 17], 6),
+        ([1, 0.5, math.nan, *FALLING[3:]], None),
+        ([1, *[-math.inf] * 19], None),
+        (10.0 ** np.arange(0, 300, 15), 3),
+    ],
+)
+def test_values_that_are_no_ordinary_numbers(values, step):
+    assert stopped_at(study_with(FALLING), values) == step
+
+
+def test_an_infeasible_trial_sets_no_bar():
+    study = study_with(FALLING, attributes={"constraints": [1.0]})
+    assert stopped_at(study, [9] * 20) is None
+    study.add_trial(study_with(FALLING + 5).trials[0])
+    assert (stopped_at(study, [9] * 20), stopped_at(study, FALLING + 4)) == (3, None)
+
+
+@pytest.mark.parametrize(("warm_up", "step"), [(8, 8), (20, None)])
+def test_warm_up_steps_and_the_last_step_are_safe(warm_up, step):
+    study = study_with(FALLING, pruner=IDONEPruner(n_warmup_steps=warm_up, max_resource=21))
+    assert stopped_at(study, [9] * 20) == step
+
+
+def test_max_resource_lets_a_long_trial_pass_short_leaders():
+    slow = 3 - 0.03 * np.arange(100)
+    assert stopped_at(study_with(FALLING), slow) == 3
+    assert stopped_at(study_with(FALLING, pruner=IDONEPruner(max_resource=1000)), slow) is None
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"max_resource": "all"}, {"max_resource": 0}, {"max_resource": None}, {"n_warmup_steps": -1}],
+)
+def test_a_bad_setting_is_named(settings):
+    with pytest.raises(ValueError, match=next(iter(settings))):
+        IDONEPruner(**settings)
+
+
+def test_a_pickled_study_goes_on_pruning():
+    study = study_with(FALLING, pruner=IDONEPruner(n_warmup_steps=5))
+    assert stopped_at(study, [9] * 20) == stopped_at(pickle.loads(pickle.dumps(study)), [9] * 20)
+    assert study.trials[-1].last_step == 5
+
+
+def test_with_the_sampler_it_finds_the_optimum_in_fewer_steps():
+    def objective(trial):
+        floor = bowl(trial)
+        for step in range(1, 31):
+            trial.report(loss := floor + 100 / step, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return loss
+
+    study = run(objective, 40, pruner=IDONEPruner())
+    assert study.best_value == pytest.approx(100 / 30)
+    assert sum(len(trial.intermediate_values) for trial in study.trials) < 0.6 * 40 * 30

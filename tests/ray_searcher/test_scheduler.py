@@ -1,0 +1,102 @@
+"""IDONEScheduler, on a real Ray."""
+
+import pytest
+from ray import tune
+from ray.tune.search import BasicVariantGenerator, ConcurrencyLimiter
+from searching import history_of, reporting
+
+from idone_integrations import IDONEScheduler, IDONESearch
+
+PAIR = {"x": tune.randint(0, 2)}
+
+
+def iterations(results):
+    return {result.config["x"]: result.metrics["training_iteration"] for result in results}
+
+
+def in_order(*values, **settings):
+    return IDONESearch(points_to_evaluate=[{"x": x} for x in values], **settings)
+
+
+def training(is_sound=lambda config: True):
+    """A local function, for the workers cannot import this module."""
+
+    def trainable(config):
+        assert is_sound(config)
+        for epoch in range(1, 21):
+            reporting.report({"eval": {"loss": config["x"] + 3 / epoch}, "batches": 50 * epoch})
+
+    return trainable
+
+
+def test_the_searcher_knows_who_was_stopped(fit):
+    def trainable(config):
+        for epoch in range(1, 21):
+            # By the curves alone, one that ends so would pass for a stopped one.
+            done = config["x"] == 1 and epoch == 2
+            reporting.report({"score": -config["x"] - 3 / epoch, "done": done})
+
+    search = in_order(0, 9, 1, metric="score", mode="max")
+    limited, space = ConcurrencyLimiter(search, 1), {"x": tune.randint(0, 10)}
+    results = fit(trainable, space, limited, 3, None, None, scheduler=IDONEScheduler())
+    assert iterations(results) == {0: 20, 9: 3, 1: 2}
+    _, stopped, done = history_of(search)
+    assert (stopped[-1], done[-1]) == (True, False)
+    assert stopped[1] == pytest.approx([9 + 3 / 20])
+
+
+def test_its_settings_with_another_searcher(fit):
+    scheduler = IDONEScheduler(time_attr="batches", max_t=600, grace_period=250)
+    search = BasicVariantGenerator(max_concurrent=1)
+    space = {"x": tune.grid_search([1, 9, 0])}
+    results = fit(training(), space, search, 1, "eval/loss", scheduler=scheduler)
+    assert iterations(results) == {1: 12, 9: 5, 0: 12}
+
+
+def test_a_restored_experiment_still_knows_its_leader(fit, tmp_path):
+    trainable = training(lambda config: config["x"] < 9 or (tmp_path / "mended").exists())
+    space = {"x": tune.randint(0, 10)}
+    settings = {"scheduler": IDONEScheduler(), "max_concurrent_trials": 1}
+    first = fit(trainable, space, in_order(0, 8, 9), 3, "eval/loss", **settings)
+    assert first.num_errors == 1
+    (tmp_path / "mended").touch()
+    restored = tune.Tuner.restore(
+        first.experiment_path, trainable, param_space=space, resume_errored=True
+    )
+    assert iterations(restored.fit()) == {0: 20, 8: 3, 9: 3}
+
+
+@pytest.mark.parametrize(
+    ("search", "message"),
+    [
+        (IDONESearch(None, ["loss", "size"], ["min", "min"]), "several objectives"),
+        (BasicVariantGenerator(), "no mode"),
+    ],
+)
+def test_a_job_that_it_cannot_judge_is_refused(fit, search, message):
+    with pytest.raises(ValueError, match=message):
+        fit(training(), PAIR, search, 1, None, None, scheduler=IDONEScheduler())
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"metric": ["loss", "size"], "mode": ["min", "max"]}, "several objectives"),
+        ({"metric": 3}, "metric"),
+        ({"mode": "least"}, "mode"),
+        ({"time_attr": None}, "time_attr"),
+        ({"max_t": 0}, "max_t"),
+        ({"max_t": 5, "grace_period": 6}, "grace_period"),
+    ],
+)
+def test_a_bad_setting_is_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        IDONEScheduler(**settings)
+
+
+def test_it_takes_the_tuners_goal_unless_that_contradicts_its_own():
+    scheduler = IDONEScheduler(mode="min")
+    assert scheduler.set_search_properties("loss", "min")
+    assert scheduler.set_search_properties("error", None)
+    assert scheduler.metric == "error"
+    assert not scheduler.set_search_properties("loss", "max")
