@@ -10,8 +10,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..core import checks
 from ..core.forecast.leaders import Leaders
+from ..core.forecast.trend import Course
 from ..core.loop import stored
-from ..core.trials.curves import course_of
 from .storage import constraints_of
 
 
@@ -44,8 +44,9 @@ class IDONEPruner(BasePruner):
         if not steps or steps[-1] < self._warmup_steps or steps != sorted(steps):
             return False
         sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
-        course = course_of(trial.intermediate_values, sign)
-        return self._leaders(study, sign).rule_out(course, self._last_step)
+        leaders = self._leaders(study, sign)
+        course = Course.of(trial.intermediate_values, sign, leaders.block)
+        return leaders.rule_out(course, self._last_step)
 
     def _leaders(self, study: Study, sign: int) -> Leaders:
         """They are found anew only when a trial has completed."""
@@ -73,8 +74,8 @@ def _leaders_among(complete: Sequence[FrozenTrial], sign: int) -> Leaders:
         return Leaders()
     feasible = (t for t in ranked if all(value <= 0 for value in constraints_of(t).values()))
     longest = max(reporting, key=lambda trial: len(trial.intermediate_values))
-    courses = (course_of(trial.intermediate_values, sign) for trial in feasible)
-    return Leaders(courses, course_of(longest.intermediate_values, sign))
+    courses = (Course.of(trial.intermediate_values, sign) for trial in feasible)
+    return Leaders(courses, Course.of(longest.intermediate_values, sign))
 
 
 def _reports_parts(trial: FrozenTrial) -> bool:

@@ -12,9 +12,9 @@ from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Repeater
 
 from ..core import checks
+from ..core.forecast.race import Race
 from ..core.loop import stored
 from ..core.trials.observation import Ending
-from ..core.trials.race import Race
 from .logged_results import logged_results
 from .metrics import Names, Objectives, look_up_number
 from .searcher import IDONESearch
@@ -132,7 +132,7 @@ class IDONEScheduler(FIFOScheduler):
     def _recall_restored(self) -> None:
         """Tune restores no scheduler. So the trials are judged again, in the order they ended."""
         restored, self._restored = self._restored, []
-        for trial in sorted(restored, key=lambda trial: trial.last_result.get("timestamp", 0)):
+        for trial in sorted(restored, key=_order_of_ending):
             times = [self._read(trial, result) for result in logged_results(trial)]
             if times and trial.status == Trial.TERMINATED:
                 if stopped := self._is_hopeless(trial, times[-1]):
@@ -151,6 +151,11 @@ class IDONEScheduler(FIFOScheduler):
         stored.unpack(state, "The pickled IDONEScheduler")
         IDONEScheduler.__init__(self, **state["settings"])
         self._start_job(*state["goal"])
+
+
+def _order_of_ending(trial: Trial) -> tuple[int, int]:
+    """The stamp is in whole seconds. Within one, a trial that stopped another is the longer."""
+    return trial.last_result.get("timestamp", 0), -trial.last_result[TRAINING_ITERATION]
 
 
 def _searchers(tune_controller: Any) -> Iterator[Any]:

@@ -101,8 +101,12 @@ def a_metric_for_every_other_epoch(rng):
     return from_one(np.where(np.arange(60) % 2, values, np.nan)), values[-1]
 
 
-def hundreds_of_steps(rng):
-    return ending_as_reported(Curves(rng, 150).late_drop())
+def hundreds_of_noisy_steps(rng):
+    return ending_as_reported(Curves(rng, 300).noisy())
+
+
+def ten_steps(rng):
+    return ending_as_reported(Curves(rng, 10).smooth())
 
 
 @pytest.mark.parametrize(
@@ -114,7 +118,8 @@ def hundreds_of_steps(rng):
         the_best_epoch,
         other_units,
         a_metric_for_every_other_epoch,
-        hundreds_of_steps,
+        hundreds_of_noisy_steps,
+        ten_steps,
     ],
 )
 def test_a_way_of_reporting(make_trial):
@@ -177,6 +182,10 @@ def stopped_at(study, values):
 
 def test_nothing_is_stopped_before_a_trial_is_complete():
     assert stopped_at(study_with(), [9] * 20) is None
+
+
+def test_a_curve_that_overfits_back_to_its_start_still_shows_progress():
+    assert stopped_at(study_with(np.linspace(-1, 1, 20) ** 2), [9] * 20) == 3
 
 
 def test_a_new_process_on_the_same_storage_judges_alike(new_storage):

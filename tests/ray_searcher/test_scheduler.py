@@ -54,16 +54,16 @@ def test_its_settings_with_another_searcher(fit):
 
 
 def test_a_restored_experiment_still_knows_its_leader(fit, tmp_path):
-    trainable = training(lambda config: config["x"] < 9 or (tmp_path / "mended").exists())
-    space = {"x": tune.randint(0, 10)}
+    trainable = training(lambda config: config["x"] < 19 or (tmp_path / "mended").exists())
+    space = {"x": tune.randint(0, 20)}
     settings = {"scheduler": IDONEScheduler(), "max_concurrent_trials": 1}
-    first = fit(trainable, space, in_order(0, 8, 9), 3, "eval/loss", **settings)
+    first = fit(trainable, space, in_order(0, 18, 19), 3, "eval/loss", **settings)
     assert first.num_errors == 1
     (tmp_path / "mended").touch()
     restored = tune.Tuner.restore(
         first.experiment_path, trainable, param_space=space, resume_errored=True
     )
-    assert iterations(restored.fit()) == {0: 20, 8: 3, 9: 3}
+    assert iterations(restored.fit()) == {0: 20, 18: 3, 19: 3}
 
 
 @pytest.mark.parametrize(

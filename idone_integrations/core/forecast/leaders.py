@@ -12,6 +12,7 @@ from .trend import FEWEST_REPORTS, Course
 
 LEADERS = 5
 _CHANCE_OF_FALSE_PROGRESS = 0.005
+_SHORTEST_DESCENT = 6  # reports; fewer too often fall by luck
 _UNSEEN_LENGTH = 1.25  # where lengths differ, a trial may be so many times as long as any yet
 _LATEST_START = 0.5  # of the length: until then, a trial that speeds up is waited for
 _MISS_DEVIATIONS = 2
@@ -29,6 +30,7 @@ class Leaders:
         self._courses = list(islice(usable, LEADERS))
         self._lengths_seen = self._courses if longest is None else [*self._courses, longest]
         self.show_progress = bool(self._courses) and _show_progress(self._courses)
+        self.block = self._courses[0].block if self._courses else 1  # for curves to compare
 
     def rule_out(self, course: Course, last_step: float | None = None) -> bool:
         """Whether the trial cannot hope to win, and should be stopped."""
@@ -107,13 +109,21 @@ def _has_diverged(course: Course, best: Course, share: float) -> bool:
 
 
 def _show_progress(courses: Sequence[Course]) -> bool:
-    """Whether reports fall with the log of the age. Those of folds and of instances do not."""
-    correlations = []
+    """Whether reports fall with age, at least until they overfit. Those of folds do not."""
+    chances = []
     for course in courses:
-        x, y = np.log(course.ages), np.array(course.values)
-        y = y / (np.abs(y).max() or 1)
-        correlations.append(np.corrcoef(x, y)[0, 1] if np.ptp(y) else 0.0)
+        descent = max(int(np.argmin(course.values)) + 1, _SHORTEST_DESCENT)
+        chances.append(min(_chance_of_fall(course, count) for count in (descent, len(course))))
     # Trials share their folds, so several curves are no more evidence than one.
-    r, freedom = float(np.median(correlations)), statistics.median(map(len, courses)) - 2
-    t = r * math.sqrt(freedom / max(1 - r * r, 1e-12))
-    return bool(stdtr(freedom, t) < _CHANCE_OF_FALSE_PROGRESS)
+    return statistics.median_low(chances) < _CHANCE_OF_FALSE_PROGRESS
+
+
+def _chance_of_fall(course: Course, count: int) -> float:
+    """That so many reports fall as they do by luck. Values show a steep fall, ranks a slow one."""
+    ages, values = course.ages[:count], course.values[:count]
+    levels, ranks = np.unique(values, return_inverse=True)
+    if len(levels) == 1:
+        return 1
+    by_value = np.corrcoef(np.log(ages), values / np.abs(levels).max())[0, 1]
+    r, freedom = min(by_value, np.corrcoef(ages, ranks)[0, 1]), len(ages) - 2
+    return float(stdtr(freedom, r * math.sqrt(freedom / max(1 - r * r, 1e-12))))

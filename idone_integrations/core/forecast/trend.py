@@ -2,12 +2,16 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
+
 FEWEST_REPORTS = 3  # that show a slope and a scatter
+_MOST_BLOCKS = 100
 _FITTED_SHARE = 0.3  # of a curve's age: the latest part, to which the line is fitted
 
 
@@ -42,16 +46,25 @@ class Course:
     So steps may start anywhere and be any distance apart, also from one trial to the next.
     """
 
-    def __init__(self, steps: Sequence[float], values: Sequence[float]) -> None:
-        self._first_step, self.last_step = steps[0], steps[-1]
+    def __init__(self, steps: Sequence[float], values: Floats, block: int = 1) -> None:
+        """Each `block` of reports counts as one, with their mean."""
+        self._first_step, self.last_step, self.block = steps[0], steps[-1], block
         self._stride = steps[1] - steps[0] if len(steps) > 1 else 1
-        self.length = self.age_at(self.last_step)
-        finite = [report for report in zip(steps, values, strict=True) if math.isfinite(report[1])]
-        self.steps = [step for step, _ in finite]
-        self.values = [value for _, value in finite]
-        self.ages = [self.age_at(step) for step in self.steps]
-        self.least = min((value for value in values if not math.isnan(value)), default=math.inf)
+        self.length, self.least = self.age_at(self.last_step), float(np.fmin.reduce(values))
+        blocks = values[: len(values) // block * block].reshape(-1, block)
+        is_finite = np.isfinite(blocks)
+        counts = is_finite.sum(axis=1)
+        means = np.where(is_finite, blocks, 0) / np.maximum(counts, 1)[:, None]
+        self.values: list[float] = means.sum(axis=1)[counts > 0].tolist()
+        self.ages = [self.age_at(step) for step in compress(steps[block - 1 :: block], counts)]
         self._trends: dict[int, Trend] = {}
+
+    @classmethod
+    def of(cls, reports: Mapping[Any, float], sign: int = 1, block: int | None = None) -> "Course":
+        """A long curve is read in blocks, for its single reports would show noise and no trend."""
+        steps = sorted(reports)
+        values = np.fromiter(map(reports.__getitem__, steps), float, len(steps))
+        return cls(steps, sign * values, block or math.ceil(len(steps) / _MOST_BLOCKS))
 
     def __len__(self) -> int:
         return len(self.values)

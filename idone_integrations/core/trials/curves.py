@@ -3,14 +3,11 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..forecast.trend import Course
-
-_Step = TypeVar("_Step", int, float)
 
 # A curve keeps all of its first reports, and then only those whose place grows by this factor.
 _UNTHINNED_REPORTS, _THINNING_FACTOR = 64, 1.1
@@ -21,7 +18,7 @@ class Report(NamedTuple):
     seconds: float = math.nan  # since the trial began
 
 
-def thinned(steps: Iterable[_Step]) -> list[_Step]:
+def thinned(steps: Iterable[int]) -> list[int]:
     """In order, with the last. Curves that report alike keep the same steps."""
     ordered = sorted(steps)
     kept, index = ordered[:_UNTHINNED_REPORTS], _UNTHINNED_REPORTS * _THINNING_FACTOR
@@ -29,11 +26,6 @@ def thinned(steps: Iterable[_Step]) -> list[_Step]:
         kept.append(ordered[int(index)])
         index *= _THINNING_FACTOR
     return kept + ordered[_UNTHINNED_REPORTS:][-1:]
-
-
-def course_of(reports: Mapping[_Step, float], sign: int = 1) -> Course:
-    steps = thinned(reports)
-    return Course(steps, [sign * reports[step] for step in steps])
 
 
 @dataclass(frozen=True, eq=False)

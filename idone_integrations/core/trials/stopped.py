@@ -73,7 +73,7 @@ class _Peers:
         return self._reports_by_step[step]
 
     def _course(self, curve: Curve, count: int | None = None) -> Course:
-        return Course(curve.steps[:count].tolist(), curve.values[:count, self._objective].tolist())
+        return Course(curve.steps[:count].tolist(), curve.values[:count, self._objective])
 
 
 def _same_rank(report: float, reports: Floats, results: Floats) -> float:

@@ -10,7 +10,7 @@ STEPS = np.arange(1, 41)
 
 
 def course(values):
-    return Course(range(1, len(values) + 1), list(map(float, values)))
+    return Course(range(1, len(values) + 1), np.array(values, float))
 
 
 reports = st.lists(st.floats(), min_size=1, max_size=12)
