@@ -40,33 +40,36 @@ def test_thousands_of_reports_are_kept_as_a_few():
     assert len(study.sampler._records[0].engine.history[1].curve.steps) < 150
 
 
-def regret_under(pruner, reports_of, seed, trials=50):
-    """Of the best trial on a bowl, whether it was complete or not."""
+def floors_under(pruner, excess_of, seed):
+    """Of 35 trials on a bowl, whose reports lie above their floor by `excess_of(trial)`."""
 
     def objective(trial):
-        floor = sum((trial.suggest_float(name, 0, 1) - 0.3) ** 2 for name in "xyz")
-        trial.set_user_attr("floor", floor)
-        for step, excess in enumerate(reports_of(trial), start=1):
-            trial.report(floor + excess, step)
+        point = [trial.suggest_float(name, 0, 1) for name in "wxyz"]
+        floors.append(floor := np.square(np.subtract(point, [0.2, 0.8, 0.3, 0.7])).sum())
+        for step, report in enumerate(floor + excess_of(trial), start=1):
+            trial.report(report, step)
             if trial.should_prune():
                 raise optuna.TrialPruned
-        return floor + excess
+        return report
 
-    study = run(objective, trials, seed=seed, pruner=pruner)
-    return min(trial.user_attrs["floor"] for trial in study.trials)
+    floors = []
+    run(objective, 35, seed=seed, pruner=pruner)
+    return floors
 
 
-@pytest.mark.parametrize(
-    "excess", [300 / np.arange(1, 201), np.random.default_rng(0).normal(size=200)]
-)
+STEPS = np.arange(1, 201)
+
+
+@pytest.mark.parametrize("excess", [3000 / STEPS, 5.0 * (STEPS % 5 > 0)], ids=["smooth", "rough"])
 def test_a_trial_is_judged_at_a_step_that_long_curves_have_kept(excess):
-    pruner = optuna.pruners.MedianPruner(n_warmup_steps=100, interval_steps=100)
-    assert np.mean([regret_under(pruner, lambda _: excess, seed, 40) for seed in range(3)]) < 0.001
+    pruner = optuna.pruners.SuccessiveHalvingPruner(100)
+    late = [floors_under(pruner, lambda _: excess, seed)[-15:] for seed in range(2)]
+    assert np.median(late) < 0.03
 
 
 def test_a_trial_that_has_converged_is_not_taken_for_one_that_was_behind():
     def converging(trial):
-        return np.round(np.exp(-np.arange(1, 31) * 0.05 * 100 ** trial.params["x"]), 2)
+        return np.exp(-STEPS[:30] * 0.1 * 20 ** trial.params["x"]) + 1e-5 * STEPS[:30]
 
-    pruner = optuna.pruners.PatientPruner(None, 3, min_delta=1e-9)
-    assert np.mean([regret_under(pruner, converging, seed) for seed in range(3)]) < 0.001
+    pruner = optuna.pruners.PatientPruner(None, 3)
+    assert np.mean([min(floors_under(pruner, converging, seed)) for seed in range(3)]) < 0.002

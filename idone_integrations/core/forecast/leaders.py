@@ -36,10 +36,10 @@ class Leaders:
         """Whether the trial cannot hope to win, and should be stopped."""
         if not self.show_progress or course.length < FEWEST_REPORTS:
             return False
-        best, length = self._courses[0], self._length_of(course, last_step)
+        best, length = self._courses[0], max(self._length_of(course, last_step), course.length)
         share = course.length / length
         # Its last report may be this one, and then stopping would only lose its result.
-        if share >= 1 or any(course.last_step == each.last_step for each in self._lengths_seen):
+        if share == 1 or any(course.last_step == each.last_step for each in self._lengths_seen):
             return False
         # The result may be a curve's best report, and not its last.
         if course.least < best.least:
@@ -58,8 +58,8 @@ class Leaders:
         """The last report that it would have made. None if trends say nothing of that."""
         if not self.show_progress or len(course) < FEWEST_REPORTS:
             return None
-        length = self._length_of(course, None)
-        share = min(course.ages[-1] / length, 1)
+        length = max(self._length_of(course, None), course.length)
+        share = course.ages[-1] / length
         own = course.trend(len(course))
         own_promise = own.promise(length)
         trends = [(each, each.trend(each.count_by(share))) for each in self._courses]

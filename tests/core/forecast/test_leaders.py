@@ -16,7 +16,7 @@ def course(values):
 reports = st.lists(st.floats(), min_size=1, max_size=12)
 
 
-@given(st.lists(reports, max_size=3), reports, st.none() | st.integers(1, 20))
+@given(st.lists(reports, max_size=3), reports, st.none() | st.integers(0, 20))
 def test_any_numbers_get_a_verdict_and_a_record_is_never_stopped(others, own, last_step):
     best = 1 / STEPS[:12]
     leaders = Leaders(map(course, [best, best + 1, best + 2, *others]))
