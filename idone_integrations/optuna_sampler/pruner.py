@@ -1,6 +1,5 @@
 """An Optuna pruner that follows each learning curve's trend."""
 
-import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
@@ -13,6 +12,8 @@ from ..core.forecast.leaders import Leaders
 from ..core.forecast.trend import Course
 from ..core.loop import stored
 from .storage import constraints_of
+
+_ROUNDING_SHARE = 1e-4  # of the range of a trial's reports
 
 
 class _Reading(NamedTuple):
@@ -82,4 +83,4 @@ def _reports_parts(trial: FrozenTrial) -> bool:
     """Whether its result is the mean of its reports: they are then folds, however they fall."""
     reports = list(trial.intermediate_values.values())
     mean = sum(reports) / len(reports)
-    return len(set(reports)) > 1 and math.isclose(trial.values[0], mean, rel_tol=1e-6)
+    return bool(abs(trial.values[0] - mean) < _ROUNDING_SHARE * (max(reports) - min(reports)))

@@ -72,7 +72,7 @@ class IDONEScheduler(FIFOScheduler):
         for searcher in _searchers(tune_controller):
             metric, mode = searcher.metric, getattr(searcher, "mode", None)
             _refuse_several_objectives(metric, mode)
-            if self._mode is None and mode in _MODES and self._metric in (None, metric):
+            if mode in _MODES and self._metric in (None, metric) and self._mode in (None, mode):
                 self._metric, self._mode = metric, mode
         if self._mode not in _MODES:
             raise ValueError(

@@ -17,6 +17,7 @@ def shuffled_instances(trial, final):
 
 
 @pytest.mark.parametrize("reports", [in_other_units, shuffled_instances])
+@pytest.mark.newest_only
 def test_such_studies_are_at_least_as_good_as_tpes(reports):
     def objective(trial):
         final = bowl(trial)
@@ -61,12 +62,14 @@ STEPS = np.arange(1, 201)
 
 
 @pytest.mark.parametrize("excess", [3000 / STEPS, 5.0 * (STEPS % 5 > 0)], ids=["smooth", "rough"])
+@pytest.mark.newest_only
 def test_a_trial_is_judged_at_a_step_that_long_curves_have_kept(excess):
     pruner = optuna.pruners.SuccessiveHalvingPruner(100)
     late = [floors_under(pruner, lambda _: excess, seed)[-15:] for seed in range(2)]
     assert np.median(late) < 0.03
 
 
+@pytest.mark.newest_only
 def test_a_trial_that_has_converged_is_not_taken_for_one_that_was_behind():
     def converging(trial):
         return np.exp(-STEPS[:30] * 0.1 * 20 ** trial.params["x"]) + 1e-5 * STEPS[:30]

@@ -172,6 +172,7 @@ def hypervolume(study, reference):
 
 
 @pytest.mark.parametrize(("objective", "reference"), [(two_bowls, (400, 400)), (zdt2, (1.1, 4))])
+@pytest.mark.newest_only
 def test_the_hypervolume_is_at_least_tpes(objective, reference):
     def volume(kind, seed):
         study = run(objective, 80, sampler=kind(seed=seed), directions=["minimize"] * 2)

@@ -66,6 +66,7 @@ def ending_as_reported(values):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.newest_only
 def test_a_shape(shape):
     check_that_it_saves_steps_and_the_winner(
         lambda rng: ending_as_reported(getattr(Curves(rng), shape)())
@@ -122,6 +123,7 @@ def ten_steps(rng):
         ten_steps,
     ],
 )
+@pytest.mark.newest_only
 def test_a_way_of_reporting(make_trial):
     check_that_it_saves_steps_and_the_winner(make_trial)
 
@@ -186,6 +188,10 @@ def test_nothing_is_stopped_before_a_trial_is_complete():
 
 def test_a_curve_that_overfits_back_to_its_start_still_shows_progress():
     assert stopped_at(study_with(np.linspace(-1, 1, 20) ** 2), [9] * 20) == 3
+
+
+def test_a_large_offset_does_not_make_a_curve_pass_for_folds():
+    assert stopped_at(study_with(1e9 + FALLING), [1e9 + 9] * 20) == 3
 
 
 def test_a_new_process_on_the_same_storage_judges_alike(new_storage):

@@ -109,6 +109,7 @@ def test_what_runs_under_random_search_runs(new_storage, program, seed, model, r
 
 @settings(max_examples=settings.default.max_examples // 20)
 @given(PROGRAMS, st.integers(0, 9), st.booleans())
+@pytest.mark.newest_only
 def test_it_runs_long_too(program, seed, resume):
     check(optuna.storages.InMemoryStorage, program, seed, "pairwise", resume, trials=220)
 

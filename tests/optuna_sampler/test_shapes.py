@@ -39,6 +39,7 @@ def test_names_that_never_come_again_are_let_go_of():
     assert study.best_params["x"] == pytest.approx(0.3, abs=0.05)
 
 
+@pytest.mark.newest_only
 def test_a_hundred_branches_can_be_used_up():
     def objective(trial):
         return trial.suggest_int(f"x{trial.suggest_categorical('branch', range(100))}", 0, 1)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from objectives import distinct
 from searching import history_of
 
@@ -37,6 +38,7 @@ def test_a_killed_driver_is_restored(offline, tmp_path):
     assert len(trials.keys() & finished_before) >= 6
 
 
+@pytest.mark.newest_only
 def test_an_experiment_outlives_one_of_two_nodes(offline, tmp_path):
     assert drive("lose-a-node", tmp_path) == 0
     trials = check_that_the_model_has_every_trial(tmp_path)

@@ -38,7 +38,7 @@ def test_the_searcher_knows_who_was_stopped(fit):
 
     search = in_order(0, 9, 1, metric="score", mode="max")
     limited, space = ConcurrencyLimiter(search, 1), {"x": tune.randint(0, 10)}
-    results = fit(trainable, space, limited, 3, None, None, scheduler=IDONEScheduler())
+    results = fit(trainable, space, limited, 3, None, None, scheduler=IDONEScheduler(mode="max"))
     assert iterations(results) == {0: 20, 9: 3, 1: 2}
     _, stopped, done = history_of(search)
     assert (stopped[-1], done[-1]) == (True, False)

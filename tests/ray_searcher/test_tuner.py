@@ -85,6 +85,7 @@ def test_repeater(fit):
     assert search.recommend().value == 1
 
 
+@pytest.mark.newest_only
 def test_a_time_budget_leaves_unfinished_trials_out(fit):
     def trainable(config):
         while config["x"]:
