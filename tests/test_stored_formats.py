@@ -1,9 +1,11 @@
 """What a release stored opens whole in every later one. See fixtures/record.py."""
 
 import json
+import math
 import pickle
 
 import pytest
+from fixtures.record_objects import PARAM_SPACE
 from fixtures.record_values import objective
 from objectives import BOWL_SPACE, FIXTURES, bowl_at, distinct, drive, python, run, sequence
 from searching import suggest_and_tell
@@ -29,7 +31,7 @@ from idone_integrations.optuna_sampler.storage import is_planned, read_plan
 SECOND = FIXTURES / "format-2"
 
 
-@pytest.fixture(params=["format-1", "format-2"])
+@pytest.fixture(params=["format-1", "format-2", "format-3"])
 def folder(request):
     return FIXTURES / request.param
 
@@ -84,6 +86,16 @@ def test_a_searchers_checkpoint(folder):
     assert search.recommend().params == {"x": 1, "net": {"y": "a", "fixed": 5}}
     rest = suggest_and_tell(search, lambda config: {"score": 0}, 9)
     assert (rest[0]["x"], rest[0]["net"]["y"], len(rest), distinct(rest)) == (2, "a", 4, 4)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_checkpoint_with_objects_and_a_tuners_job(version):
+    search = IDONESearch()
+    search.restore(FIXTURES / f"objects-{version}.checkpoint")
+    assert search.recommend().params == {"f": math.sqrt, "draw": 7, "epochs": 3}
+    assert (search.metric, search.mode, search.suggest("t")["epochs"]) == ("score", "max", 3)
+    with pytest.warns(UserWarning, match="constants: 'epochs' was 3 and is 9\\."):
+        search.set_search_properties("score", "max", PARAM_SPACE | {"epochs": 9})
 
 
 def test_plain_pickles_of_public_values_open_in_a_new_process(folder):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from ray.tune.search import sample
 
@@ -12,24 +11,13 @@ from ..core.space.axes import Float, Int, Normal
 _DEVIATIONS = 4  # randn is unbounded; all but 1 in 15,000 of its samples lie within these
 
 
-@dataclass(frozen=True)
-class Number:
-    axis: Int | Float
-    cast: type[int] | type[float]
-    q: float | None = None
-
-    def to_tune(self, value: float) -> float:
-        """Ray's 0.1 * 3 is not 0.3, and a user may compare with what Ray gave."""
-        return self.cast(value if self.q is None else round(value / self.q) * self.q)
-
-
-def to_number(domain: sample.Domain) -> Number:
+def to_axis(domain: sample.Domain) -> Int | Float:
     sampler = domain.get_sampler()
     q = sampler.q if isinstance(sampler, sample.Quantized) else None
     sampler = sampler if q is None else sampler.get_sampler()
     log = isinstance(sampler, sample.LogUniform)
     if isinstance(domain, sample.Float) and isinstance(sampler, sample.Normal):
-        return Number(_normal(sampler.mean, sampler.sd, q), float, q)
+        return _normal(sampler.mean, sampler.sd, q)
     if not isinstance(domain, sample.Float | sample.Integer) or not (
         log or isinstance(sampler, sample.Uniform)
     ):
@@ -38,13 +26,20 @@ def to_number(domain: sample.Domain) -> Number:
             "expected one of Tune's own, such as tune.uniform, tune.randint or tune.choice."
         )
     if isinstance(domain, sample.Float):
-        return Number(Float(domain.lower, domain.upper, step=q, log=log), float, q)
+        return Float(domain.lower, domain.upper, step=q, log=log)
     q = 1 if q is None else checks.integer("q", q, minimum=1)
     low = _multiple(domain.lower, q, math.ceil)
     high = _multiple(domain.upper, q, math.floor) - (q == 1)
     if high < low:
         raise ValueError(f"no value lies between {domain.lower} and {domain.upper} with q={q}.")
-    return Number(Int(low, high, step=q, log=log), int)
+    return Int(low, high, step=q, log=log)
+
+
+def to_tune(axis: Int | Float, value: float) -> float:
+    """Ray's 0.1 * 3 is not 0.3, and a user may compare with what Ray gave."""
+    if isinstance(axis, Int):
+        return int(value)
+    return float(value if axis.step is None else round(value / axis.step) * axis.step)
 
 
 def _multiple(bound: float, q: int, rounding: Callable[[float], int]) -> int:

@@ -2,85 +2,119 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.utils import flatten_dict
 
 from ..core.space.axes import Axis, Choice
+from ..core.space.equality import same_value
 from .metrics import Names, Objectives
-from .template import HIDDEN, Template, has_domains
+from .template import HIDDEN, MISSING, Template, has_domains
 
 Goal = tuple[Names, Names]  # metric and mode
-_OPPOSITES = (("min", "max"), ("max", "min"))
 
 
 @dataclass(frozen=True)
 class Job:
-    space: Mapping[str, Any] | None  # the searcher's own, or else the latest param_space
-    own_space: bool
-    own_goal: Goal  # the constructor's
-    goal: Goal  # the one in force
-    tuner_goal: Goal = (None, None)
+    space: Mapping[str, Any] | None
+    metric: Names
+    mode: Names
+    own: tuple[str, ...]  # which of those three the constructor gave; a Tuner gives the others
     param_space: Mapping[str, Any] | None = None
+    watched: Goal = (None, None)  # TuneConfig's: a scheduler goes by it
+    stop: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of_format_1(cls, state: Mapping[str, Any]) -> "Job":
-        goal = None if state["metric"] == DEFAULT_METRIC else state["metric"], state["mode"]
-        return cls(state["space"], state["own_space"], goal, goal)
+    def from_state(cls, state: Mapping[str, Any]) -> "Job":
+        if state["format"] > 2:
+            return cls(**state["job"])
+        job = state.get("job", state)
+        metric, mode = job.get("goal") or (job["metric"], job["mode"])
+        metric = None if metric == DEFAULT_METRIC else metric
+        own = own_parts(job["own_space"], *job.get("own_goal", (metric, mode)))
+        watched = job.get("tuner_goal", (None, None))
+        return cls(job["space"], metric, mode, own, job.get("param_space"), watched)
 
     def template(self) -> Template | None:
-        return (
-            None if self.space is None else Template(_overlay(self.space, self.param_space or {}))
-        )
+        space = _overlay(self.space, self.param_space) if self.param_space else self.space
+        return None if self.space is None else Template(space)
 
     def objectives(self) -> Objectives | None:
-        return None if self.goal[1] is None else Objectives.of(*self.goal, self.tuner_goal)
+        return None if self.mode is None else Objectives.of(self.metric, self.mode, self.watched)
 
     def differences(self, space: Mapping[str, Any]) -> str:
-        if self.space is None:
-            return ""
-        old = Template(self.space).axes
-        if not has_domains(space):  # libraries fill param_space with defaults
-            fixed = () if self.own_space else flatten_dict(dict(space))
-            new = {name: axis for name, axis in old.items() if name not in fixed}
-        else:
+        old = Template(self.space or space).axes
+        if has_domains(space):
             new = Template(space).axes
-        changed = [name for name in old | new if not _alike(old.get(name), new.get(name))]
+        else:  # libraries fill param_space with defaults
+            fixed = () if "space" in self.own else flatten_dict(dict(space))
+            new = {name: axis for name, axis in old.items() if name not in fixed}
         return "; ".join(
             f"{name!r} was {old.get(name, 'not searched')} and is {new.get(name, 'not searched')}"
-            for name in changed
+            for name in old | new
+            if not _alike(old.get(name), new.get(name))
         )
 
-    def followed_by(self, goal: Goal, param_space: Any, *, used: bool) -> "Job":
+    def followed_by(self, goal: Goal, param_space: Any, stop: Any, *, used: bool) -> "Job":
         """The Tuner's settings, where the constructor left them open and no trial contradicts."""
-        inherits = self.space is None or (has_domains(param_space) and not self.own_space)
+        job = replace(self, param_space=param_space, watched=goal, stop=stop or {})
         if used:
-            self.check(goal, param_space)
-        elif self.own_goal[0] in (None, goal[0]) and (self.own_goal[1], goal[1]) in _OPPOSITES:
-            warnings.warn(f"IDONESearch keeps its own mode, {self.own_goal[1]!r}.", stacklevel=3)
-        (own_metric, own_mode), (metric, mode) = self.goal if used else self.own_goal, self.goal
-        return replace(
-            self,
-            space=param_space if inherits else self.space,
-            goal=(own_metric or goal[0] or metric, own_mode or goal[1] or mode),
-            tuner_goal=goal,
-            param_space=param_space,
-        )
+            self._check(goal, param_space)
+        if "space" not in self.own and (self.space is None or has_domains(param_space)):
+            job = replace(job, space=param_space)
+        told: dict[str, Any] = dict(zip(("metric", "mode"), goal, strict=True))
+        if not used:
+            job = replace(job, **{k: v for k, v in told.items() if v and k not in self.own})
+            job._warn_of_a_split_goal()
+        return job
 
-    def check(self, goal: Goal, space: Mapping[str, Any] | None) -> None:
+    def restored_into(self, new: "Job", *, used: bool) -> "Job":
+        """What the restoring searcher has been given wins over this saved job, or is refused."""
+        given = {name: getattr(new, name) for name in new.own}
+        if used:
+            self._check((given.pop("metric", None), given.pop("mode", None)), new.space)
+        job = replace(self, **given, own=tuple({*self.own, *new.own}))
+        if new.param_space:
+            return job.followed_by(new.watched, new.param_space, new.stop, used=used)
+        return replace(job, param_space=None, stop={}) if "space" in given else job
+
+    def _warn_of_a_split_goal(self) -> None:
+        metric, mode = self.watched
+        borrowed = "mode" not in self.own and metric not in (None, self.metric)
+        if mode and (borrowed or (mode != self.mode and metric == self.metric)):
+            warnings.warn(
+                f"IDONESearch has the metric {self.metric!r} with the mode {self.mode!r}, and "
+                f"TuneConfig has {metric!r} with {mode!r}. The searcher's may be the wrong way "
+                "round: give it both a metric and its mode, or neither.",
+                stacklevel=4,
+            )
+
+    def _check(self, goal: Goal, space: Mapping[str, Any] | None) -> None:
         """Refuse what would give the trials so far another meaning."""
         faults = [self.differences(space)] if space else []
-        for name, new, old in zip(("metric", "mode"), goal, self.goal, strict=True):
+        for name, new, old in (("metric", goal[0], self.metric), ("mode", goal[1], self.mode)):
             known = old if isinstance(old, list | tuple) else [old or DEFAULT_METRIC]
-            if new not in (None, old, *known) and goal != self.tuner_goal:
+            if new not in (None, old, *known) and goal != self.watched:
                 faults.append(f"the {name} was {old!r} and is {new!r}")
         if found := "; ".join(filter(None, faults)):
             raise ValueError(
                 f"This IDONESearch has the trials of another job: {found}. Make a new one, and "
                 "give it what still holds with add_evaluated_point."
             )
+
+
+def own_parts(space: Any, metric: Names, mode: Names) -> tuple[str, ...]:
+    return tuple(k for k, v in {"space": space, "metric": metric, "mode": mode}.items() if v)
+
+
+def beyond(param_space: Any, config: Any) -> Any:
+    """Without param_space's constants: Tune puts them back, and would show them as searched."""
+    if not (isinstance(config, dict) and isinstance(param_space, dict)):
+        return config
+    new = (k for k, v in config.items() if not same_value(v, param_space.get(k, MISSING)))
+    return {key: beyond(param_space.get(key), config[key]) for key in new}
 
 
 def _overlay(space: Any, param_space: Any) -> Any:

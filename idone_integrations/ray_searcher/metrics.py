@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ray.tune.result import AUTO_RESULT_KEYS, DEFAULT_METRIC
+from ray.tune.utils import flatten_dict
 
 from ..core import checks
-from .reading import MISSING
 
 Names = str | Sequence[str] | None
 _SIGNS = {"min": 1, "max": -1}
@@ -40,10 +40,9 @@ class Objectives:
 
     def from_result(self, result: Mapping[str, Any]) -> list[float] | None:
         """None if a metric is missing. One that is no number counts as NaN."""
-        found = [_look_up(result, name) for name in self.names]
-        if any(value is MISSING for value in found):
+        if not flatten_dict(dict(result)).keys() >= set(self.names):
             return None
-        return [sign * number_or_nan(v) for sign, v in zip(self.signs, found, strict=True)]
+        return [s * number_in(result, name) for s, name in zip(self.signs, self.names, strict=True)]
 
     def from_reward(self, reward: Any) -> list[float]:
         if reward is None:
@@ -55,7 +54,7 @@ class Objectives:
 
     def complaint(self, result: Mapping[str, Any]) -> str | None:
         """NaN is an ordinary failure; nothing, or a string, in the metric's place is a mistake."""
-        if all(hasattr(_look_up(result, name), "__float__") for name in self.names):
+        if all(hasattr(result.get(name), "__float__") for name in self.names):
             return None
         keys = [key for key in result if key not in AUTO_RESULT_KEYS]
         reported = {key: result[key] for key in keys if not str(key).startswith("config/")}
@@ -66,22 +65,9 @@ class Objectives:
         )
 
 
-def _look_up(result: Any, name: str) -> Any:
-    if not isinstance(result, Mapping):
-        return MISSING
-    head, _, rest = name.partition("/")
-    if name in result or not rest:
-        return result.get(name, MISSING)
-    return _look_up(result.get(head), rest)
-
-
-def look_up_number(result: Mapping[str, Any], name: str) -> float:
+def number_in(result: Mapping[str, Any], name: str) -> float:
     """NaN if there is none."""
-    return number_or_nan(_look_up(result, name))
-
-
-def number_or_nan(value: Any) -> float:
     try:
-        return checks.number("metric", value)
+        return checks.number(name, flatten_dict(dict(result)).get(name))
     except ValueError:
         return math.nan

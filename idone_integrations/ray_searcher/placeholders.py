@@ -1,12 +1,12 @@
 """Tune hides objects and `sample_from` behind placeholders, and fills them in for each trial."""
 
-import contextlib
-import operator
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 from ray.tune.search.sample import Categorical
+
+from ..core.space.equality import same_value
 
 
 def is_placeholder(value: Any, kinds: tuple[str, ...] = ("__ref_ph", "__fn_ph")) -> bool:
@@ -14,62 +14,75 @@ def is_placeholder(value: Any, kinds: tuple[str, ...] = ("__ref_ph", "__fn_ph"))
     return pair and isinstance(value[0], str) and value[0] in kinds
 
 
-class Verbatim(np.lib.mixins.NDArrayOperatorsMixin):
-    """A value of our own where Tune expects a placeholder, and would fail on a bare value.
+class Verbatim:
+    """Stands in for a value that Tune would fail on, where it expects a placeholder.
 
-    Once Tune has looked into it and passed it by, any copy of it is the value itself: that is what
-    the trainable gets. In the driver it stands in for the value. Tune's snapshots name this class.
+    A trial's config is a deep copy of the suggestion, in which Tune indexes what may be
+    placeholders. At that moment the value takes its place there. Tune's snapshots name this class.
     """
 
     __iter__ = None
 
-    def __init__(self, value: Any) -> None:
-        self._value, self._passed = value, False
+    def __init__(self, value: Any, copies: dict[int, Any] | None = None) -> None:
+        self._value, self._copies = value, copies
 
-    def __getitem__(self, index: Any) -> Any:
-        self._passed = True
-        with contextlib.suppress(Exception):
-            item = self._value[index]
-            return item.tolist() if isinstance(item, np.ndarray) else item
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Verbatim":
+        return Verbatim(copy.deepcopy(self._value, memo), memo)
 
-    def __eq__(self, other: object) -> Any:
-        return self._value == other
+    def __getitem__(self, index: Any) -> None:
+        if self._copies:
+            config = next(iter(self._copies.values()))  # a deep copy starts with the outermost
+            config.update(self._without_self(config))
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        return (
-            (operator.getitem, ([self._value], 0)) if self._passed else (Verbatim, (self._value,))
+    def __reduce__(self) -> Any:
+        return Verbatim, (self._value,)
+
+    def __eq__(self, other: object) -> bool:
+        return same_value(self._value, other, strict=False)
+
+    def __repr__(self) -> str:
+        return str(self._value)
+
+    def _without_self(self, part: Any) -> Any:
+        return self._value if part is self else rebuilt(part, lambda _, v: self._without_self(v))
+
+
+def shielded(config: Any, spaces: list[Any]) -> Any:
+    """The config, safe from Tune. `spaces` is all that param_space may have in its place."""
+    while any(isinstance(space, Categorical) for space in spaces):
+        spaces = [each for space in spaces for each in getattr(space, "categories", [space])]
+    inner = [dict(items_of(space)) for space in spaces]
+    safe = rebuilt(config, lambda key, part: shielded(part, [s[key] for s in inner if key in s]))
+    if not any(map(is_placeholder, spaces)) or _passes_tune(safe):
+        return safe
+    if is_placeholder(next(filter(_has_placeholders, spaces))):
+        return Verbatim(safe)
+    if _has_placeholders(config):  # Tune would look for them while the stand-in hides them
+        raise ValueError(
+            f"Tune cannot fill in the objects of the option {config!r}, since a bare object comes "
+            "later in its tune.choice. Put that one first, or give the space to IDONESearch only."
         )
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        return ufunc(*(x._value if isinstance(x, Verbatim) else x for x in inputs), **options)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") and name != "__name__":
-            raise AttributeError(name)
-        return getattr(self._value, name)
+    return Verbatim(config)
 
 
-def _forward(name: str) -> Any:
-    return lambda self, *args, **keywords: getattr(self._value, name)(*args, **keywords)
+def _passes_tune(value: Any) -> bool:
+    """Tune skips a false value, and compares the second item of any other with a text."""
+    if isinstance(value, str | list | tuple) and len(value) > 1:
+        return not hasattr(value[1], "__array__")
+    return isinstance(value, str | list | tuple | dict | int | float | None) and not value
 
 
-for _name in ("__call__", "__float__", "__hash__", "__index__", "__int__", "__repr__"):
-    setattr(Verbatim, _name, _forward(_name))
+def _has_placeholders(value: Any) -> bool:
+    parts = value.categories if isinstance(value, Categorical) else dict(items_of(value)).values()
+    return is_placeholder(value) or any(map(_has_placeholders, parts))
 
 
-def shielded(config: Any, param_spaces: list[Any]) -> Any:
-    """The config, safe from Tune. `param_spaces` is all that param_space may have in its place."""
-    while any(isinstance(space, Categorical) for space in param_spaces):
-        param_spaces = [each for s in param_spaces for each in getattr(s, "categories", [s])]
-    if is_placeholder(config) or config is None or (np.isscalar(config) and not config):
-        return config
-    if any(map(is_placeholder, param_spaces)):
-        return Verbatim(config)
-    if type(config) not in (dict, list, tuple):
-        return config
-    inner = [dict(items_of(space)) for space in param_spaces]
-    built = {k: shielded(v, [s[k] for s in inner if k in s]) for k, v in items_of(config)}
-    return built if isinstance(config, dict) else type(config)(built.values())
+def rebuilt(value: Any, change: Callable[[Any, Any], Any]) -> Any:
+    """A plain container, with what `change` makes of each key and item. Anything else as it is."""
+    if type(value) not in (dict, list, tuple):
+        return value
+    items = {key: change(key, item) for key, item in items_of(value)}
+    return items if isinstance(value, dict) else type(value)(items.values())
 
 
 def items_of(value: Any) -> list[tuple[Any, Any]]:

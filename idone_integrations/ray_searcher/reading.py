@@ -1,148 +1,89 @@
 """From a config, whole or partial, back to the core's parameters."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+import re
+import warnings
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-from ..core.space.axes import contains
+from ..core.space.axes import Int, contains
 from ..core.space.encoding import Params
 from ..core.space.equality import same_value
-from .placeholders import is_placeholder, items_of
-from .template import Branch, Constant, Container, Leaf, Node, chosen_option
-
-MISSING = object()
+from .placeholders import is_placeholder
+from .template import MISSING, Branch, Constant, Container, Leaf, Node, child_of, walk
 
 
-@dataclass
 class Reading:
-    params: Params = field(default_factory=dict)
-    faults: list[str] = field(default_factory=list)  # values that the space does not have
-    extras: list[str] = field(default_factory=list)  # keys that it does not have
-    missing: int = 0
-    guesses: int = 0  # 1 for each value that is merely equal, 2 for each that is taken on trust
-    given: dict[str, Any] = field(default_factory=dict)  # by node: values that are no parameters
+    def __init__(self, root: Node, config: Any, objects: Mapping[str, Any]) -> None:
+        """`objects` holds what is known to stand behind placeholders, by node."""
+        self.params: Params = {}
+        self.given: dict[str, Any] = {}  # by node: values that are no parameters
+        self.outside: dict[str, Any] = {}  # and those that the space does not have
+        self.extras: list[str] = []  # keys that it does not have
+        self._objects, self._guesses = objects, 0  # 1 for a value that is alike, 2 for one on trust
+        for node, value in walk(root, self.params, config=config):
+            if value is not MISSING and not self._take(node, value):
+                self.outside[node.name] = value
 
-    def absorb(self, other: "Reading") -> None:
-        self.params |= other.params
-        self.given |= other.given
-        self.faults += other.faults
-        self.extras += other.extras
-        self.missing += other.missing
-        self.guesses += other.guesses
+    def as_first_point(self) -> "Reading":
+        if self.extras:
+            raise ValueError(f"points_to_evaluate: {self.extras[0]!r} is not in the search space.")
+        if self.outside:
+            message = f"points_to_evaluate: {self.outside} is outside the space, and runs as given."
+            warnings.warn(message, stacklevel=2)
+        return self
 
-
-class _Flattened(dict[str, Any]):
-    """A part of a result, in which "a/b" may be a key or a path."""
-
-
-def child_of(value: Any, key: Any) -> Any:
-    """Results arrive flattened, so a key may have been split at "/" or turned into a string."""
-    if isinstance(value, list | tuple):
-        return value[key] if isinstance(key, int) and key < len(value) else MISSING
-    if not isinstance(value, Mapping):
-        return MISSING
-    for spelling in (key, str(key)):
-        if spelling in value:
-            return value[spelling]
-    prefix = f"{key}/"
-    inner = {k[len(prefix) :]: v for k, v in value.items() if str(k).startswith(prefix)}
-    return _Flattened(inner) or MISSING
-
-
-def read(node: Node, value: Any, objects: Mapping[Any, Any], path: str = "") -> Reading:
-    """`objects` holds what is known to stand behind placeholders."""
-    if value is MISSING:
-        return Reading(missing=int(_has_parameters(node)))
-    if isinstance(node, Branch):
-        return _read_choice(node, value, objects, path)
-    if isinstance(node, Container):
-        return _read_container(node, value, objects, path)
-    if isinstance(node, Leaf):
-        axis = node.number.axis
-        if not isinstance(value, Real):
-            return Reading(faults=[f"{path!r} is {value!r}; expected a number"])
-        number = math.floor(value) if node.number.cast is int and value % 1 == 0 else float(value)
-        inside = contains(axis, number)
-        faults = [] if inside else [f"{path!r} is {value!r}; expected a value of {axis}"]
-        return Reading({node.name: number}, faults)
-    if node.is_sampled:
-        return Reading(given={} if is_placeholder(value) else {node.name: value})
-    expected = objects.get(node.value, node.value) if is_placeholder(node.value) else node.value
-    if same_value(value, node.value) or same_value(value, expected):
-        return Reading()
-    if is_like(value, expected):
-        return Reading(guesses=1)
-    if is_placeholder(expected):
-        return Reading(guesses=2)
-    return Reading(faults=[f"{path!r} is {value!r}; expected {expected!r}"])
-
-
-def constants_in(node: Node, params: Params, config: Any) -> Iterator[tuple[Constant, Any]]:
-    """The constants that a trial has, each with what stands in its place in `config`."""
-    if isinstance(node, Constant):
-        yield node, _nested(config)
-    elif isinstance(node, Branch) and node.name in params:
-        yield from constants_in(chosen_option(node, params), params, config)
-    elif isinstance(node, Container):
-        for key, child in node.children.items():
-            yield from constants_in(child, params, child_of(config, key))
-
-
-def _nested(value: Any) -> Any:
-    if not isinstance(value, _Flattened):
-        return value
-    return {head: _nested(child_of(value, head)) for head in (k.split("/")[0] for k in value)}
-
-
-def _read_container(node: Container, value: Any, objects: Mapping[Any, Any], path: str) -> Reading:
-    keyed = issubclass(node.kind, Mapping)
-    if not isinstance(value, Mapping if keyed else list | tuple):
-        return Reading(faults=[f"{path!r} is {value!r}; expected a {node.kind.__name__}"])
-    reading, prefix = Reading(), f"{path}/" if path else ""
-    if not keyed and len(value) != len(node.children):
-        reading.faults.append(f"{path!r} is {value!r}; expected {len(node.children)} items")
-    for key, child in node.children.items():
-        reading.absorb(read(child, child_of(value, key), objects, f"{prefix}{key}"))
-    for key, _ in items_of(value):
-        if not any(f"{key}/".startswith(f"{known}/") for known in node.children):
-            reading.extras.append(f"{prefix}{key}")
-    return reading
-
-
-def _read_choice(node: Branch, value: Any, objects: Mapping[Any, Any], path: str) -> Reading:
-    """The option that fits best. One whose numbers are merely out of range still fits."""
-    readings = [read(option, value, objects, path) for option in node.options]
-
-    def misfit(index: int) -> tuple[int, ...]:
-        reading, option = readings[index], node.options[index]
-        absent = [key for key in getattr(option, "children", ()) if child_of(value, key) is MISSING]
-        return len(reading.faults), len(reading.extras), reading.guesses, len(absent)
-
-    best, *others = sorted(range(len(readings)), key=misfit)
-    reading = readings[best]
-    if reading.faults and not reading.params:
-        return Reading(faults=[f"{path!r} is {value!r}; expected one of {node.labels.choices}"])
-    tied = bool(others) and misfit(others[0]) == misfit(best)
-    hidden = bool(others) and isinstance(node.options[best], Constant) and reading.guesses > 1
-    if hidden or (tied and reading.guesses):  # only a result can show which option it is
-        return Reading(given={node.name: value}, guesses=2)
-    reading.params = {node.name: node.labels.choices[best], **reading.params}
-    return reading
-
-
-def is_like(value: Any, expected: Any) -> bool:
-    """Equal; or an object that cannot be compared, after a trip to a worker or a checkpoint."""
-    if same_value(value, expected, strict=False):
+    def _take(self, node: Node, value: Any) -> bool:
+        """Note what the value means. False if the space does not have it."""
+        if isinstance(node, Branch):
+            return self._choose(node, value)
+        if isinstance(node, Container):
+            return self._has_shape(node, value)
+        if isinstance(node, Leaf):
+            if isinstance(value, Real) and math.isfinite(value):
+                is_whole = isinstance(node.axis, Int) and value % 1 == 0
+                self.params[node.name] = math.floor(value) if is_whole else float(value)
+            return contains(node.axis, self.params.get(node.name))
+        expected = self._objects.get(node.name, node.value)
+        if node.is_sampled:
+            self.given |= {} if is_placeholder(value) else {node.name: value}
+        elif not (same_value(value, node.value) or same_value(value, expected)):
+            alike = same_value(value, expected, strict=False) or text_of(value) == text_of(expected)
+            self._guesses += 1 if alike else 2
+            return alike or is_placeholder(expected)
         return True
-    if value is None or hasattr(value, "__name__"):  # functions and classes go by their names
-        return getattr(value, "__name__", None) == getattr(expected, "__name__", MISSING)
-    defines_equality = any("__eq__" in vars(kind) for kind in type(value).__mro__[:-1])
-    return type(value) is type(expected) and not defines_equality
+
+    def _has_shape(self, node: Container, value: Any) -> bool:
+        if not issubclass(node.kind, Mapping):
+            return isinstance(value, list | tuple) and len(value) == len(node.children)
+        for key in value if isinstance(value, Mapping) else ():
+            if not any(f"{key}/".startswith(f"{known}/") for known in node.children):
+                self.extras.append(f"{node.name}/{key}" if node.name else str(key))
+        return isinstance(value, Mapping)
+
+    def _choose(self, node: Branch, value: Any) -> bool:
+        """The option that fits best. One whose numbers are merely out of range still fits."""
+        readings = [Reading(option, value, self._objects) for option in node.options]
+
+        def misfit(index: int) -> tuple[int, ...]:
+            reading, keys = readings[index], getattr(node.options[index], "children", ())
+            absent = sum(child_of(value, key) is MISSING for key in keys)
+            faults = len(reading.outside) + bool(reading.outside and not reading.params)
+            return faults, len(reading.extras), reading._guesses, absent
+
+        best, *others = sorted(range(len(readings)), key=misfit)
+        reading, tied = readings[best], others and misfit(others[0]) == misfit(best)
+        if reading.outside and (reading.extras or not reading.params):
+            return False
+        hidden = others and isinstance(node.options[best], Constant) and reading._guesses > 1
+        if hidden or (tied and reading._guesses):  # only a result can show which option it is
+            self.given[node.name], self._guesses = value, self._guesses + 2
+        else:
+            self.params[node.name] = node.labels.choices[best]
+        return True
 
 
-def _has_parameters(node: Node) -> bool:
-    if isinstance(node, Container):
-        return any(map(_has_parameters, node.children.values()))
-    return not isinstance(node, Constant)
+def text_of(value: Any) -> str:
+    """The same after a trip to a worker or a checkpoint, which most objects cannot tell by ==."""
+    return re.sub(r" at 0x\w+", "", repr(value))

@@ -16,7 +16,7 @@ from ..core.forecast.race import Race
 from ..core.loop import stored
 from ..core.trials.observation import Ending
 from .logged_results import logged_results
-from .metrics import Names, Objectives, look_up_number
+from .metrics import Names, Objectives, number_in
 from .searcher import IDONESearch
 
 Result = Mapping[str, Any]
@@ -99,7 +99,7 @@ class IDONEScheduler(FIFOScheduler):
             if isinstance(searcher, Repeater):  # it hands on groups of trials as one
                 break
             if isinstance(searcher, IDONESearch):
-                searcher._foresee(trial.trial_id, Ending.STOPPED if stopped else Ending.COMPLETE)
+                searcher._endings[trial.trial_id] = Ending.STOPPED if stopped else Ending.COMPLETE
 
     def debug_string(self) -> str:
         return f"Using IDONEScheduler: {len(self._stopped)} trials stopped early."
@@ -113,7 +113,7 @@ class IDONEScheduler(FIFOScheduler):
     def _read(self, trial: Trial, result: Result) -> float:
         """Note its value, if it has one. The time is NaN if it has none."""
         values = Objectives.of(self._metric or DEFAULT_METRIC, self._mode).from_result(result)
-        time = look_up_number(result, self._time_attr)
+        time = number_in(result, self._time_attr)
         if values and math.isfinite(time):
             self._race.report(trial.trial_id, time, values[0])
         elif values and not self._warned:
@@ -140,11 +140,9 @@ class IDONEScheduler(FIFOScheduler):
                 self._race.finish(trial.trial_id, complete=not stopped)
 
     def __getstate__(self) -> stored.Plain:
-        settings = dict(zip(("metric", "mode"), self._own_goal, strict=True)) | {
-            "time_attr": self._time_attr,
-            "max_t": self._max_t,
-            "grace_period": self._grace_period,
-        }
+        names = "metric", "mode", "time_attr", "max_t", "grace_period"
+        values = *self._own_goal, self._time_attr, self._max_t, self._grace_period
+        settings = dict(zip(names, values, strict=True))
         return stored.pack({"settings": settings, "goal": (self._metric, self._mode)}, None)
 
     def __setstate__(self, state: stored.Plain) -> None:
@@ -166,11 +164,8 @@ def _searchers(tune_controller: Any) -> Iterator[Any]:
 
 
 def _refuse_several_objectives(metric: Names, mode: Names) -> None:
-    if isinstance(metric, list | tuple):
-        modes = mode if isinstance(mode, list | tuple) else [mode] * len(metric)
-        if sum(each != "obs" for each in modes) > 1:
-            raise ValueError(
-                f"IDONEScheduler follows one metric, and this job has several objectives: "
-                f"{metric!r}. A trial that is hopeless by one may lead by another, so run it "
-                "without this scheduler."
-            )
+    if isinstance(metric, list | tuple) and len(Objectives.of(metric, mode or "min").names) > 1:
+        raise ValueError(
+            f"IDONEScheduler follows one metric, and this job has several objectives: {metric!r}. "
+            "A trial that is hopeless by one may lead by another, so run it without this scheduler."
+        )

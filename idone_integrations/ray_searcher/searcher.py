@@ -17,17 +17,16 @@ from ..core.candidates.rules import Allowed, check_allowed
 from ..core.loop import stored
 from ..core.loop.engine import Engine
 from ..core.loop.options import Options
-from ..core.loop.stored_trials import engine_from_plain, engine_to_plain
+from ..core.loop.stored_trials import engine_from_plain
 from ..core.models import Model, check_size
 from ..core.trials.costs import Cost, check_cost
 from ..core.trials.observation import Ending
 from . import checkpoint
-from .experiment import Experiment
-from .job import Job
-from .metrics import Names
-from .objects import Objects
+from .experiment import Evaluated, Experiment
+from .job import Job, beyond, own_parts
+from .metrics import Names, number_in
 from .placeholders import shielded
-from .points import read_point, split_points
+from .reading import Reading
 
 Config = dict[str, Any]
 
@@ -52,6 +51,9 @@ class IDONESearch(Searcher):
 
     _metric: Any  # Tune's annotation leaves out the lists that it accepts
     _mode: Any
+    _experiment: Experiment | None = None
+    _param_space: Mapping[str, Any] | None = None  # of the job that this very object last started
+    _asked, _starting, _job_may_be_over = 0, False, False
 
     def __init__(
         self,
@@ -71,21 +73,21 @@ class IDONESearch(Searcher):
         super().__init__()
         self._options = Options.checked(model, seed, n_startup_trials, stop_when_exhausted)
         self._allowed, self._cost = check_allowed(allowed), check_cost(cost, "the last result")
-        self._queue, self._evaluated = split_points(points_to_evaluate, evaluated_rewards)
-        self._experiment: Experiment | None = None
-        self._asked, self._starting = 0, False
-        self._configure(Job(space or None, bool(space), (metric, mode), (metric, mode)))
+        self._queue, self._evaluated = _split_points(points_to_evaluate, evaluated_rewards)
+        self._endings: dict[str, Ending] = {}  # IDONEScheduler's word on trials that now end
+        self._configure(Job(space or None, metric, mode, own_parts(space, metric, mode)))
 
     def set_search_properties(
         self, metric: Names, mode: Names, config: Mapping[str, Any], **spec: Any
     ) -> bool:
         """A job starts. False makes Tune report a second space."""
-        if not self._asked and self._job.own_space and (found := self._job.differences(config)):
+        job, used = self._job, self._asked > 0
+        if not used and "space" in job.own and (found := job.differences(config)):
             warnings.warn(f"param_space is not the space of IDONESearch: {found}.", stacklevel=2)
             return False
-        self._configure(self._job.followed_by((metric, mode), config, used=self._asked > 0))
+        self._configure(job.followed_by((metric, mode), config, spec.get("stop"), used=used))
         self._release_all()
-        self._starting = True
+        self._param_space, self._starting, self._job_may_be_over = config, True, False
         return True
 
     def suggest(self, trial_id: str) -> Any:
@@ -96,7 +98,8 @@ class IDONESearch(Searcher):
             return Searcher.FINISHED
         self._asked, self._starting = self._asked + 1, False
         del self._queue[:1]
-        return shielded(config, [self._job.param_space])
+        config = config if self._job_may_be_over else beyond(self._param_space, config)
+        return shielded(config, [self._param_space])
 
     def on_trial_result(self, trial_id: str, result: Config) -> None:
         self._configured().report(trial_id, result)
@@ -104,7 +107,10 @@ class IDONESearch(Searcher):
     def on_trial_complete(
         self, trial_id: str, result: Config | None = None, error: bool = False
     ) -> None:
-        self._configured().complete(trial_id, result, error, self._cost)
+        result = result or {}
+        meets_stop = any(number_in(result, key) >= end for key, end in self._job.stop.items())
+        ending = self._endings.pop(trial_id, Ending.COMPLETE if meets_stop else None)
+        self._configured().complete(trial_id, result, error, self._cost, ending)
 
     def add_evaluated_point(
         self,
@@ -128,8 +134,7 @@ class IDONESearch(Searcher):
         """
         experiment = self._configured()
         trial, best = recommended_trial(self._results(objective))
-        config = experiment.objects.as_run(experiment.template, trial.trial, best.params)
-        return replace(best, params=config)
+        return replace(best, params=experiment.objects.as_run(experiment.template, trial))
 
     def save(self, checkpoint_path: str | os.PathLike[str]) -> None:
         checkpoint.write(Path(checkpoint_path), cloudpickle.dumps(self.get_state()))
@@ -138,17 +143,10 @@ class IDONESearch(Searcher):
         """What this searcher has been given wins over the checkpoint, or is refused."""
         new, saved = self._job, IDONESearch()
         saved.set_state(cloudpickle.loads(checkpoint.read(Path(checkpoint_path))))
-        job, used = saved._job, saved._asked > 0
-        if used:
-            job.check(new.own_goal, new.space)
-        if new.own_space:
-            job = replace(job, space=new.space, own_space=True, param_space=None)
-        job = replace(job, own_goal=new.own_goal) if any(new.own_goal) else job
-        if new.param_space or not used:
-            job = job.followed_by(new.tuner_goal, new.param_space or job.param_space, used=used)
+        job = saved._job.restored_into(new, used=saved._asked > 0)
         saved._options = saved._options.overridden_by(self._options)
         saved._allowed, saved._cost = self._allowed or saved._allowed, self._cost or saved._cost
-        saved._configure(job)
+        saved._configure(job, resumed=self._starting or "space" not in new.own)
         if (experiment := saved._experiment) is not None:
             saved._queue += [p for p in self._queue if experiment.is_new(p, saved._queue)]
             for config, reward, pruned, curve in self._evaluated:
@@ -167,62 +165,52 @@ class IDONESearch(Searcher):
             "cost": self._cost,
             "queue": list(self._queue),
             "evaluated": [] if self._asked else list(self._evaluated),
-            "experiment": experiment
-            and engine_to_plain(experiment.engine)
-            | experiment.objects.to_plain()
-            | {"asked": self._asked},
+            "experiment": experiment and experiment.to_plain() | {"asked": self._asked},
         }
         return stored.pack(plain, experiment and experiment.engine)
 
     def set_state(self, state: stored.Plain) -> None:
         engine, trials = stored.unpack(state, "The state of IDONESearch"), state["experiment"]
-        job = Job(**state["job"]) if "job" in state else Job.of_format_1(state)
-        options, template, objectives = (
-            Options.from_plain(state["options"]),
-            job.template(),
-            job.objectives(),
-        )
+        job, options = Job.from_state(state), Options.from_plain(state["options"])
+        template, objectives = job.template(), job.objectives()
         self._options, self._allowed, self._cost = options, state["allowed"], state.get("cost")
         self._queue, self._evaluated = list(state["queue"]), list(state["evaluated"])
-        self._experiment, self._asked, self._starting = None, 0, False
+        self._experiment, self._asked, self._starting, self._endings = None, 0, False, {}
         if trials and template and objectives:
             engine = engine or engine_from_plain(options, template.layout(), trials)
-            self._experiment = Experiment(template, objectives, engine, Objects(trials))
+            self._experiment = Experiment(template, objectives, engine, trials)
             self._asked = trials["asked"]
         self._adopt(job)
 
     def __getstate__(self) -> stored.Plain:
+        self._job_may_be_over = True  # a new Tuner pickles us; with no param_space it says no more
         return self.get_state()
 
     def __setstate__(self, state: stored.Plain) -> None:
         self.set_state(state)
         self._starting = True  # Tuner.restore opens the searcher, and then restores it
 
-    def _configure(self, job: Job) -> None:
+    def _configure(self, job: Job, *, resumed: bool = False) -> None:
         """Nothing changes unless everything is sound."""
         template, objectives, old = job.template(), job.objectives(), self._experiment
         if template is not None:
             check_size(self._options.model, template.axes.values())
             for point in self._queue:
-                read_point(template, point, {})
+                Reading(template.root, point, {}).as_first_point()
         if template is not None and objectives is not None:
             if old and (self._asked or len(old.engine.history) > len(self._evaluated)):
-                self._experiment = old.continued(template, objectives, self._options)
+                old.start_job(template, objectives, self._options, resumed=resumed)
             else:
                 engine = Engine(self._options, template.layout())
-                fresh = Experiment(template, objectives, engine, Objects())
+                fresh = Experiment(template, objectives, engine, {})
                 for evaluated in self._evaluated:
                     fresh.add_point(evaluated)
                 self._experiment = fresh
         self._adopt(job)
 
     def _adopt(self, job: Job) -> None:
-        self._job, (metric, self._mode) = job, job.goal
-        self._metric = metric or (DEFAULT_METRIC if self._experiment else None)
-
-    def _foresee(self, trial_id: str, ending: Ending) -> None:
-        """IDONEScheduler tells how a trial ends, which Tune would leave us to guess."""
-        self._configured().endings[trial_id] = ending
+        self._job, self._mode = job, job.mode
+        self._metric = job.metric or (DEFAULT_METRIC if self._experiment else None)
 
     def _release_all(self) -> None:
         """Tune sends no word of the trials that it cuts off when a job ends."""
@@ -232,10 +220,7 @@ class IDONESearch(Searcher):
 
     def _configured(self) -> Experiment:
         if self._job.space is None:
-            raise ValueError(
-                "IDONESearch has no search space. Give one to the Tuner as param_space, or to "
-                "IDONESearch as space."
-            )
+            raise ValueError("IDONESearch has no search space: pass space, or Tuner's param_space.")
         if self._experiment is None:
             raise ValueError(
                 "IDONESearch has no mode; expected 'min' or 'max'. Give metric and mode to "
@@ -245,6 +230,21 @@ class IDONESearch(Searcher):
 
     def _results(self, objective: int | None) -> Results:
         return self._configured().results(objective, self._allowed)
+
+
+def _split_points(points: Any, rewards: Any) -> tuple[list[Config], list[Evaluated]]:
+    """Those to run, and those that come with their results."""
+    points = [] if points is None else points
+    if not isinstance(points, list | tuple) or not all(isinstance(p, Mapping) for p in points):
+        raise ValueError(f"points_to_evaluate must be a list of dicts, got {points!r}.")
+    if rewards is None or (hasattr(rewards, "__len__") and not len(rewards)):
+        return list(points), []
+    if not hasattr(rewards, "__len__") or len(rewards) != len(points):
+        raise ValueError(
+            f"evaluated_rewards is {rewards!r}; expected a list with one result for each of the "
+            f"{len(points)} points_to_evaluate."
+        )
+    return [], [(p, reward, False, []) for p, reward in zip(points, rewards, strict=True)]
 
 
 results_of.register(IDONESearch, IDONESearch._results)

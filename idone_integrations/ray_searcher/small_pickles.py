@@ -3,8 +3,10 @@
 import contextlib
 import io
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
+
+from ray import cloudpickle
 
 _SMALL_BYTES = 2**20
 
@@ -16,20 +18,20 @@ class _SmallFile(io.BytesIO):
         return super().write(data)
 
 
-def pickle_small(value: object, dump: Callable[[object, io.BytesIO], None]) -> bytes | None:
-    """A user's object, unless it is a data set or cannot be pickled."""
-    file = _SmallFile()
-    try:
-        dump(value, file)
-    except Exception:
-        return None
-    return file.getvalue()
+class Kept(dict[Any, Any]):
+    """Objects and their `pickles`. One that cannot be pickled, or opened, spoils nothing else."""
 
+    def __init__(self, pickles: Mapping[Any, bytes] | None = None) -> None:
+        self.pickles = dict(pickles or {})
+        for key, data in self.pickles.items():
+            with contextlib.suppress(Exception):
+                self[key] = pickle.loads(data)
 
-def open_small(pickles: Mapping[Any, bytes | None]) -> dict[Any, Any]:
-    """Those that open here. One that needs a cluster or a missing module spoils nothing else."""
-    opened = {}
-    for key, data in pickles.items():
-        with contextlib.suppress(Exception):
-            opened[key] = pickle.loads(data or b"")
-    return opened
+    def keep(self, objects: Mapping[Any, Any]) -> "Kept":
+        for key, value in objects.items():
+            self[key], file = value, _SmallFile()
+            self.pickles.pop(key, None)
+            with contextlib.suppress(Exception):
+                cloudpickle.dump(value, file)
+                self.pickles[key] = file.getvalue()
+        return self

@@ -1,5 +1,6 @@
 """Finished, stopped or cut off."""
 
+import copy
 import itertools
 import time
 
@@ -65,6 +66,47 @@ def test_it_is_known_to_be_stopped_while_the_leader_still_runs():
 @pytest.mark.parametrize("place", range(5))
 def test_a_trial_that_ends_by_itself_has_finished(short, place):
     assert play([*LEADER[:place], *short, *LEADER[place:]]).recommend().params == {"x": 1}
+
+
+@pytest.mark.parametrize("name", ["steps", "time_total_s", "info/samples"])
+def test_a_trial_that_meets_stop_has_finished_after_however_few_iterations(name):
+    search = IDONESearch(points_to_evaluate=[{"batch": batch} for batch in (1, 2, 3)])
+    stop = {name: 4, "training_iteration": 99}
+    search.set_search_properties("reward", "max", {"batch": tune.randint(1, 4)}, stop=stop)
+    for batch, rewards in {1: [10, 60, 50, 40], 2: [30, 55], 3: [9]}.items():
+        search.suggest(str(batch))
+        *results, last = (
+            {"reward": reward, "training_iteration": i, name: i * batch}
+            for i, reward in enumerate(rewards, start=1)
+        )
+        for result in results:
+            search.on_trial_result(str(batch), result)
+        search.on_trial_complete(str(batch), last | {"done": True})
+    assert [stopped for *_, stopped in history_of(search)] == [False, False, True]
+    assert search.recommend().params == {"batch": 2}
+
+
+def test_tune_hands_on_its_stop_criteria(fit):
+    reporter = reporting.report
+
+    def trainable(config):
+        for i, reward in enumerate({1: [10, 60, 50, 40], 2: [30, 55]}[config["batch"]], start=1):
+            reporter({"reward": reward, "steps": i * config["batch"]})
+
+    search, space = IDONESearch(), {"batch": tune.choice([1, 2])}
+    fit(trainable, space, search, 2, "reward", "max", {"steps": 4}, max_concurrent_trials=2)
+    assert (search.recommend().params, search.recommend().value) == ({"batch": 2}, 55)
+
+
+@pytest.mark.parametrize("restored", [False, True])
+def test_the_cost_of_a_trial_that_is_stopped_while_paused_comes_from_its_last_result(restored):
+    search = search_for(cost=lambda result: result["spent"])
+    search.suggest("paused")
+    for spent in (3, 7):
+        search.on_trial_result("paused", {"loss": 1, "spent": spent})
+    search = copy.deepcopy(search) if restored else search
+    search.on_trial_complete("paused")
+    assert search.get_state()["experiment"]["details"][0][:2] == ("paused", 7)
 
 
 def test_a_running_mean_or_the_clock_can_put_a_trial_behind():

@@ -1,9 +1,12 @@
 """A searcher that is reused or restored."""
 
 import copy
+import warnings
 
+import numpy as np
 import pytest
 from ray import tune
+from ray.tune.utils import merge_dicts
 from searching import history_of, search_for, suggest_and_tell
 
 from idone_integrations import IDONESearch
@@ -56,19 +59,67 @@ def test_an_unused_searcher_takes_the_new_job_with_its_earlier_results():
 @pytest.mark.parametrize("own", [None, X | {"epochs": 1}])
 @pytest.mark.parametrize("domains", [X, {}])
 @pytest.mark.parametrize("restore_first", [True, False])
+@pytest.mark.filterwarnings("ignore:.*earlier (results|ones)")
 def test_the_new_jobs_constants_win(own, domains, restore_first, tmp_path):
     first, later = used(space=own), IDONESearch(own)
     if restore_first:
         restored(first, tmp_path, later)
     if domains or own or restore_first:
-        later.set_search_properties("loss", "min", domains | {"epochs": 50, "net": {"depth": 3}})
+        param_space = domains | {"epochs": 50, "net": {"depth": 3}}
+        later.set_search_properties("loss", "min", param_space)
         if not restore_first:
             restored(first, tmp_path, later)
-        for config in (later.suggest("t"), later.recommend().params):
+        for config in (merge_dicts(param_space, later.suggest("t")), later.recommend().params):
             assert (config["epochs"], config["net"]) == (50, {"depth": 3})
     else:
         with pytest.raises(ValueError, match="at least one domain"):
             later.set_search_properties("loss", "min", {"epochs": 50})
+
+
+class Table:
+    def __init__(self, rows):
+        self.rows = rows
+
+
+@pytest.mark.parametrize("through_a_checkpoint", [False, True])
+@pytest.mark.parametrize("make", [str, lambda n: np.full(9999, n), Table])
+def test_only_a_trial_with_todays_constants_is_recommended(make, through_a_checkpoint, tmp_path):
+    def run(search, data, offset):
+        search = restored(search, tmp_path) if through_a_checkpoint else search
+        constant = data if isinstance(data, str) else ("__ref_ph", "1")
+        search.set_search_properties("loss", "min", X | {"data": constant})
+        suggest_and_tell(search, lambda config: {"loss": offset, "config/data": data}, 2)
+        return search
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        search = run(run(IDONESearch(seed=0), make(1), 10), make(1), 11)
+        assert search.recommend().value == 10
+    with pytest.warns(UserWarning, match="earlier results .*'data' was") as said:
+        search = run(search, make(2), 20)
+    assert (len(said), search.recommend().value) == (1, 20)
+    assert restored(search, tmp_path).recommend().value == 20
+    with pytest.warns(UserWarning, match="earlier results"):
+        assert run(search, make(1), 30).recommend().value == 10
+
+
+def test_earlier_results_stand_in_until_todays_come():
+    search = used()
+    with pytest.warns(UserWarning, match="'epochs' was 1 and is 2"):
+        search.set_search_properties("loss", "min", X | {"epochs": 2, "net": {"depth": 2}})
+    with pytest.warns(UserWarning, match="No result has today's constants"):
+        assert search.recommend().value == used().recommend().value
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_resumed_job_is_the_same_though_its_objects_pickle_otherwise(tmp_path):
+    first, resumed = IDONESearch(), IDONESearch()
+    for search, loss in ((first, 1), (resumed, 2)):
+        search.set_search_properties("loss", "min", X | {"data": ("__ref_ph", "1")})
+        if search is resumed:
+            restored(first, tmp_path, resumed)
+        suggest_and_tell(search, lambda _, n=loss: {"loss": n, "config/data": Table(n)}, 1)
+    assert resumed.recommend().value == 1
 
 
 def test_what_a_searcher_is_given_outlasts_a_restore(tmp_path):
@@ -101,7 +152,9 @@ def test_real_tuners_one_after_the_other(fit):
     results = fit(trainable, {"epochs": 1}, search, 2)
     later = IDONESearch()
     later.restore_from_dir(results.experiment_path)
-    assert [r.metrics["epochs"] for r in fit(trainable, {"epochs": 50}, later, 2)] == [50, 50]
-    assert [bool(values) for _, values, *_ in history_of(later)] == [True] * 4
+    with pytest.warns(UserWarning, match="'epochs' was 1 and is 50"):
+        assert [r.metrics["epochs"] for r in fit(trainable, {"epochs": 50}, later, 2)] == [50, 50]
+    assert fit(trainable, None, later, 1)[0].metrics["epochs"] == 50
+    assert [bool(values) for _, values, *_ in history_of(later)] == [True] * 5
     with pytest.raises(ValueError, match="mode was 'min' and is 'max'"):
         fit(trainable, {"epochs": 1}, search, 2, mode="max")

@@ -1,6 +1,8 @@
 """Values that Tune hides behind placeholders."""
 
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,12 +45,17 @@ def test_the_same_space_for_the_searcher_and_the_tuner(fit):
     assert search.recommend().params == {"f": math.sqrt, "n": 1, "c": len}
 
 
-def test_a_choice_that_mixes_objects_and_numbers(fit):
+def test_tunes_files_and_tables_have_plain_values_and_only_what_is_searched(fit):
+    space = {"x": tune.choice(["relu", 5, math.exp]), "epochs": 3}
     search = IDONESearch(stop_when_exhausted=True)
-    results = fit(
-        lambda c: {"loss": int(c["x"] == 5)}, {"x": tune.choice([math.exp, 5])}, search, 9
-    )
-    assert {result.config["x"] for result in results} == {math.exp, 5}
+    results = fit(lambda config: {"loss": int(config["x"] != 5)}, space, search, 9)
+    assert set(results.get_dataframe()["config/x"]) == {"relu", 5, math.exp}
+    written = [json.loads(Path(result.path, "params.json").read_text()) for result in results]
+    assert {"x": "relu", "epochs": 3} in written and {"x": 5, "epochs": 3} in written
+    analysis = results._experiment_analysis
+    assert type(analysis.best_config["x"]) is int
+    shown = [trial.evaluated_params for trial in analysis.trials]
+    assert {"x": "relu"} in shown and {key for each in shown for key in each} == {"x"}
 
 
 def test_under_repeater_a_missing_object_is_named(fit):
@@ -57,14 +64,14 @@ def test_under_repeater_a_missing_object_is_named(fit):
         {"f": tune.choice([math.sqrt, math.exp]), "x": tune.randint(1, 2)},
     )
     fit(lambda config: {"loss": config["f"](4)}, space, Repeater(search, repeat=2), 4)
-    with pytest.warns(UserWarning, match=r"lacks 'f.*Give the space to IDONESearch itself"):
+    with pytest.warns(UserWarning, match=r"lacks .'f.*Give the space to IDONESearch itself"):
         assert search.recommend().params == {"x": 1}
 
 
 def test_other_objects_in_the_next_job_are_noticed(fit):
     search = IDONESearch()
     fit(lambda config: {"loss": 1}, {"f": tune.choice([math.sqrt, math.exp])}, search, 2)
-    with pytest.warns(UserWarning, match="The choice f.* was .* and is"):
+    with pytest.warns(UserWarning, match=r"'f\[.\]' was <built-in .* and is <built-in"):
         fit(lambda config: {"loss": 1}, {"f": tune.choice([math.sin, math.cos])}, search, 1)
 
 
@@ -80,7 +87,24 @@ def test_sample_from_in_the_own_space_sees_constants_and_is_recommended_as_it_ra
     search.set_search_properties(None, None, {"epochs": 10})
     configs = suggest_and_tell(search, lambda config: config["x"], 8)
     assert all(config["steps"] == 10 * config["x"] for config in configs)
-    assert search.recommend().params == min(configs, key=lambda config: config["x"])
+    assert search.recommend().params == min(configs, key=lambda c: c["x"]) | {"epochs": 10}
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+def test_large_sampled_values_are_recommended_but_kept_out_of_checkpoints(hidden, tmp_path):
+    def draw(_):
+        return np.zeros(250_000)
+
+    search = IDONESearch(seed=0)
+    sampled = ("__fn_ph", "1") if hidden else tune.sample_from(draw)
+    search.set_search_properties("loss", "min", {"x": tune.uniform(0, 1), "data": sampled})
+    suggest_and_tell(search, lambda config: {"loss": config["x"], "config/data": draw(0)}, 10)
+    assert len(search.recommend().params["data"]) == 250_000
+    search.save(tmp_path / "checkpoint")
+    assert (tmp_path / "checkpoint").stat().st_size < 10**5
+    search.restore(tmp_path / "checkpoint")
+    with pytest.warns(UserWarning, match="lacks .'data'.*too large"):
+        assert list(search.recommend().params) == ["x"]
 
 
 def test_a_large_constant_is_recommended_but_kept_out_of_checkpoints(tmp_path):

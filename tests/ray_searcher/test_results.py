@@ -46,6 +46,32 @@ def test_a_bad_mode_is_named(metric, mode, message):
 
 
 @pytest.mark.parametrize(
+    "own",
+    [{"metric": "loss"}, {"mode": "min"}, {"metric": ["accuracy", "loss"]}],
+    ids=["a borrowed mode", "a borrowed metric", "one mode for two"],
+)
+def test_a_metric_with_anothers_mode_is_named(own):
+    with pytest.warns(UserWarning, match="IDONESearch has .*'(loss|min)'.*'accuracy' with 'max'"):
+        IDONESearch(**own).set_search_properties("accuracy", "max", BOWL_DOMAINS)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("own", "tuners"),
+    [
+        (("loss", "min"), ("accuracy", "max")),
+        (("loss", None), ("loss", "min")),
+        (("loss", None), (None, "min")),
+        ((None, "min"), ("loss", None)),
+    ],
+)
+def test_a_metric_with_its_own_mode_is_taken_in_silence(own, tuners):
+    search = IDONESearch(None, *own)
+    search.set_search_properties(*tuners, BOWL_DOMAINS)
+    assert (search.metric, search.mode) == ("loss", "min")
+
+
+@pytest.mark.parametrize(
     "ending", [{"error": True}, {"result": {"loss": math.nan}}, {"result": {"loss": math.inf}}]
 )
 def test_a_region_that_ends_badly_is_left(ending):
@@ -157,9 +183,48 @@ def test_points_to_evaluate_come_first_whole_or_partial():
 
 
 @pytest.mark.parametrize(
+    ("domain", "value"),
+    [
+        (tune.loguniform(1e-5, 1e-3), 0.01),
+        (tune.loguniform(1e-5, 1e-3), 0),
+        (tune.uniform(0, 1), math.inf),
+        (tune.quniform(0, 1, 0.1), 0.15),
+        (tune.qrandint(0, 9, 3), 4),
+        (tune.randint(1, 9), 2.5),
+        (tune.randint(1, 9), None),
+        (tune.choice(["relu", "tanh"]), "gelu"),
+        (tune.choice([None, tune.randint(1, 9)]), 20),
+        (
+            tune.choice([{"name": "sgd", "lr": tune.uniform(0, 1)}]),
+            {"name": "new", "lr": 0, "b": 1},
+        ),
+        ([tune.randint(1, 9), tune.randint(1, 9)], [1, 2, 3]),
+        ({"size": tune.randint(1, 9)}, None),
+        (3, 5),
+    ],
+)
+def test_a_first_point_outside_the_space_runs_as_given_and_is_learnt_from(domain, value, model):
+    point = {"p": value, "x": 0.25}
+    space = {"p": domain, "x": tune.uniform(0, 1)}
+    with pytest.warns(UserWarning, match="points_to_evaluate: {'p.*outside the space"):
+        search = search_for(space, points_to_evaluate=[point], model=model)
+        first, *_ = suggest_and_tell(search, lambda config: abs(config["x"] - 0.25), 9)
+    assert repr(first) == repr(point)
+    params, values, *_ = history_of(search)[0]
+    assert (params["x"], values) == (0.25, (0,))
+    assert search.recommend().params["p"] != value
+
+
+def test_the_model_knows_how_far_outside_a_point_was():
+    with pytest.warns(UserWarning, match="outside"):
+        search = search_for(points_to_evaluate=[{"a": 30}])
+        suggest_and_tell(search, bowl_at, 1)
+    assert history_of(search)[0][0]["a"] == 30
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"points_to_evaluate": [{"a": 21}]}, "'a' is 21; expected .*high=20"),
         ({"points_to_evaluate": [{"e": 1}]}, "'e' is not in the search space"),
         ({"points_to_evaluate": {"a": 1}}, "must be a list of dicts"),
         ({"points_to_evaluate": [TARGET], "evaluated_rewards": [1, 2]}, "each of the 1 points"),

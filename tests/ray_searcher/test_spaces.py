@@ -3,6 +3,7 @@ from collections import namedtuple
 import numpy as np
 import pytest
 from objectives import distinct
+from optuna.distributions import FloatDistribution
 from ray import tune
 from ray.tune.search import Searcher, sample
 from searching import search_for, suggest_and_tell
@@ -121,6 +122,27 @@ def test_a_bad_space_is_named_wherever_it_is_given(space, message):
         IDONESearch(space)
     with pytest.raises(ValueError, match=message):
         IDONESearch().set_search_properties("loss", "min", space)
+
+
+@pytest.mark.parametrize(
+    "space",
+    [
+        lambda trial: trial.suggest_float("x", 0, 1),
+        {"x": FloatDistribution(0, 1)},
+        {"y": tune.uniform(0, 1), "net": [{"x": FloatDistribution(0, 1)}]},
+        {"y": tune.choice([None, FloatDistribution(0, 1)])},
+    ],
+)
+def test_a_space_for_optuna_is_refused_with_the_recipe(space):
+    with pytest.raises(ValueError, match=r"OptunaSearch\(space, sampler=IDONESampler\(\)\)"):
+        IDONESearch(space)
+
+
+def test_a_suggestion_leaves_out_what_tune_puts_back():
+    search, x = IDONESearch(), tune.randint(1, 2)
+    space = {"x": x, "epochs": 3, "net": {"y": x, "bias": True}, "data": {"path": "p"}, "l": [x, 7]}
+    search.set_search_properties("loss", "min", space)
+    assert search.suggest("t") == {"x": 1, "net": {"y": 1}, "l": [1, 7]}
 
 
 def test_a_second_space_is_refused_but_constants_and_the_metric_are_taken():

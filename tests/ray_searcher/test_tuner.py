@@ -5,12 +5,14 @@ import time
 
 import pytest
 from objectives import distinct
+from optuna.distributions import IntDistribution
 from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search import ConcurrencyLimiter, Repeater
+from ray.tune.search.optuna import OptunaSearch
 from searching import history_of, reporting
 
-from idone_integrations import IDONESearch
+from idone_integrations import IDONESampler, IDONESearch
 
 reporter = reporting.report
 
@@ -46,6 +48,17 @@ def test_the_searchers_own_space_takes_what_crashes_tunes_placeholders(fit):
     results = fit(lambda config: 1 + (config["x"] == 5), {}, search, 9, None, None)
     assert {result.config["x"] for result in results} == {math.exp, 5}
     assert search.recommend().params == {"x": math.exp}
+
+
+def define_by_run(trial):
+    trial.suggest_int("x", 0, 7)
+
+
+@pytest.mark.parametrize("space", [define_by_run, {"x": IntDistribution(0, 7)}])
+def test_optunas_own_spaces_through_optuna_search(fit, space):
+    search = OptunaSearch(space, "loss", "min", sampler=IDONESampler(seed=0))
+    results = fit(lambda config: {"loss": config["x"]}, {}, search, 8, max_concurrent_trials=2)
+    assert sorted(result.config["x"] for result in results) == list(range(8))  # TPE would repeat
 
 
 def test_asha(fit):

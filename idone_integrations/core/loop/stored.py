@@ -18,7 +18,7 @@ import scipy
 from ..space.axes import Axis, Choice, Float, Int, choice_index
 from ..space.encoding import Params
 
-FORMAT = 2
+FORMAT = 3
 Plain = dict[str, Any]
 
 
