@@ -59,12 +59,12 @@ class Planner:
         return native(axis, plan.params[name])
 
     def is_last(self, *, complete: bool) -> bool:
-        """Whether this trial, whose result is not stored yet, uses up the space."""
+        """Whether this trial, whose result is not stored yet, uses up the space and the queue."""
         record, study, trial = self._record, self._study, self._trial
         if complete:  # it may have opened a new branch
             axes = record.translator.stored_axes(trial.distributions)
             record.layout.learn(axes, trial.params, whole=True)
-        if not record.layout.known:
+        if not record.layout.known or record.has_waiting_trials:
             return False
         record.engine.running(trial.number, record.received(trial))
         held = self._held_fixed(None)
@@ -83,7 +83,10 @@ class Planner:
         """The trial asks for what the plan lacks, or has got other values than were planned."""
         record, plan, trial = self._record, self._plan, self._trial
         plan.turns += 1
-        if plan.turns > _MOST_TURNS and self._allowed is None:
+        # For a name of which the model knows nothing, a new plan could only avoid a repeat.
+        is_new = name not in record.layout.axes and record.engine.has_forgotten(name)
+        will_draw = plan.turns > _MOST_TURNS or (is_new and not _has_few_values(trial, axis))
+        if will_draw and self._allowed is None:
             record.layout.declare(name, axis)
             plan.params, plan.compared = plan.params | trial.params, len(trial.params)
             if not self._fits(name, axis):
@@ -143,7 +146,7 @@ class Planner:
     def _draw(self, name: str, axis: Axis) -> None:
         params, options = self._plan.params, self._record.engine.options
         request = Request(self._trial.number, as_rule(self._allowed, (Exception,)), params)
-        params[name] = first_value(name, axis, request, options)
+        params[name] = first_value(name, axis, request, options, place=len(self._trial.params))
 
     def _on_course(self) -> bool:
         plan = self._plan
@@ -162,7 +165,7 @@ class Planner:
             free = outer.infer_relative_search_space(self._study, self._trial)
         return {
             name: outer.sample_independent(self._study, self._trial, name, distribution)
-            for name, distribution in list(self._record.translator.distributions.items())
+            for name, distribution in self._record.distributions().items()
             if name not in free
         }
 

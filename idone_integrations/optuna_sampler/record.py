@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
@@ -40,11 +41,17 @@ class StudyRecord:
         self.translator = Translator()
         self.plans: dict[int, Plan] = {}
         self.cost: Cost = None
+        self.has_waiting_trials = False
         self._bookmark, self._costs = Bookmark(), CostReader()
 
     def follows(self, study: Study, trials: Sequence[FrozenTrial]) -> bool:
         same = (study.study_name, _signs(study)) == (self.name, self.signs)
         return same and self._bookmark.fits(trials)
+
+    def distributions(self) -> dict[str, BaseDistribution]:
+        """Of the names that the layout holds. A study may have had ever so many others."""
+        known = self.translator.distributions
+        return {name: known[name] for name in self.layout.axes if name in known}
 
     def plan_of(self, trial: FrozenTrial) -> Plan:
         if trial.number not in self.plans:
@@ -55,6 +62,7 @@ class StudyRecord:
     def update(self, trials: Sequence[FrozenTrial]) -> bool:
         """Read what is new or still running. True if that was more than one trial."""
         unread = self._bookmark.advance(trials)
+        self.has_waiting_trials = any(trial.state == TrialState.WAITING for trial in unread)
         # In the order in which they ended, which is how a sampler that was there has seen them.
         for trial in sorted(unread, key=lambda trial: trial.datetime_complete or datetime.max):
             if trial.state.is_finished():

@@ -20,9 +20,10 @@ from ..core.loop import stored
 from ..core.loop.options import Options
 from ..core.models import MOST_PARAMETERS, Model
 from ..core.trials.costs import Cost, check_cost
+from ..core.trials.observation import Observation
 from .planner import Planner
 from .record import StudyRecord
-from .storage import ConstraintsFunc, all_trials, store_constraints
+from .storage import ConstraintsFunc, all_trials, breaches, store_constraints
 
 _MOST_STUDIES = 4  # whose models are kept; another's is rebuilt from its trials
 _SPARE_NAMES = 64  # beyond the largest trial's; so a step's work does not grow with the branches
@@ -74,7 +75,7 @@ class IDONESampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            return dict(self._read(study).translator.distributions)
+            return self._read(study).distributions()
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -119,12 +120,15 @@ class IDONESampler(BaseSampler):
         if not isinstance(study, Study):
             raise ValueError(f"study must be an optuna.Study, got {study!r}.")
         record = StudyRecord(study, self._options, MOST_PARAMETERS)
-        record.update(all_trials(study))
-        rule = as_rule(self._allowed, (KeyError,))
-        names = study.metric_names or ()
-        return Results.of(
-            record.layout, record.engine.history, record.signs, objective, obeys(rule), names
-        )
+        record.update(trials := all_trials(study))
+        is_allowed = obeys(as_rule(self._allowed, (KeyError,)))
+        infeasible = breaches(self._constraints_func, trials) if self._constraints_func else set()
+
+        def usable(trial: Observation) -> bool:
+            return trial.trial not in infeasible and is_allowed(trial)
+
+        history, names = record.engine.history, study.metric_names or ()
+        return Results.of(record.layout, history, record.signs, objective, usable, names)
 
     def _read(self, study: Study) -> StudyRecord:
         trials = all_trials(study)

@@ -3,12 +3,13 @@
 import itertools
 import json
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from ..core import checks
 from ..core.loop.stored import params_to_plain
@@ -50,15 +51,42 @@ def store_constraints(study: Study, trial: FrozenTrial, function: ConstraintsFun
     """Where Optuna's own samplers leave them, so that `best_trial` and the plots see them too."""
     values = None
     try:
-        returned = function(trial)
-        if not np.iterable(returned) or isinstance(returned, str | Mapping):
-            raise ValueError(f"constraints_func must return a list of numbers, got {returned!r}.")
-        numbers = [checks.number("Each value of constraints_func", value) for value in returned]
-        if any(map(math.isnan, numbers)):
-            raise ValueError(f"Constraint values cannot be NaN; constraints_func gave {numbers}.")
-        values = tuple(numbers)
+        values = _evaluate(function, trial)
     finally:
         _set_attribute(study, trial, "constraints", values)
+
+
+def breaches(function: ConstraintsFunc, trials: Sequence[FrozenTrial]) -> set[int]:
+    """The numbers of the complete trials that it finds infeasible, whichever sampler ran them."""
+    numbers, errors = set(), []
+    for trial in trials:
+        try:
+            if (
+                trial.state == TrialState.COMPLETE
+                and max(_evaluate(function, trial), default=0) > 0
+            ):
+                numbers.add(trial.number)
+        except Exception as error:  # an earlier trial may lack what it looks for
+            if not constraints_of(trial):
+                numbers.add(trial.number)
+                errors.append(f"trial {trial.number} with {error!r}")
+    if errors:
+        warnings.warn(
+            f"constraints_func failed on {len(errors)} trials, such as {errors[0]}. They count as "
+            "infeasible.",
+            stacklevel=4,
+        )
+    return numbers
+
+
+def _evaluate(function: ConstraintsFunc, trial: FrozenTrial) -> tuple[float, ...]:
+    returned = function(trial)
+    if not np.iterable(returned) or isinstance(returned, str | Mapping):
+        raise ValueError(f"constraints_func must return a list of numbers, got {returned!r}.")
+    numbers = [checks.number("Each value of constraints_func", value) for value in returned]
+    if any(map(math.isnan, numbers)):
+        raise ValueError(f"Constraint values cannot be NaN; constraints_func gave {numbers}.")
+    return tuple(numbers)
 
 
 def _set_attribute(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:

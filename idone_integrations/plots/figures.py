@@ -96,7 +96,7 @@ def plot_surface(
     axes = figure.add_subplot()
     label_axis(axes.xaxis, slices.space, x, xs, 100 if many[0] else 54)
     label_axis(axes.yaxis, slices.space, y, ys, 100 if many[1] else 50)
-    colours = "viridis_r" if slices.sign > 0 else "viridis"  # bright is good
+    colours = "viridis_r" if slices.factor > 0 else "viridis"  # bright is good
     edges = _edges(xs, slices, x), _edges(ys, slices, y)
     mesh = axes.pcolormesh(*edges, values.T, cmap=colours)
     tried, observed = slices.trials(x, y)

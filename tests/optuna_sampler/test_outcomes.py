@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import optuna
 import pytest
-from objectives import TARGET, bowl, bowl_at, distinct, run
+from objectives import TARGET, bowl, bowl_at, distinct, run, sequence
 from optuna.pruners import HyperbandPruner, MedianPruner
 from optuna.samplers import TPESampler
 from optuna.trial import TrialState
@@ -192,3 +192,33 @@ def test_every_model_serves_both_objectives_in_their_directions(model):
     study = run(objective, 120, model, directions=["minimize", "maximize"])
     assert study.sampler.recommend(study, objective=0).value < 40
     assert study.sampler.recommend(study, objective=1).value > -40
+
+
+@pytest.mark.parametrize("scale", [1e160, 1e300, 1e-200])
+def test_a_bowl_is_found_at_any_scale(model, scale):
+    def best(scale):
+        studies = (run(lambda trial: scale * bowl(trial), 50, model, seed) for seed in range(3))
+        return np.mean([study.best_value / scale for study in studies])
+
+    assert best(scale) <= best(1) + 1
+
+
+def test_several_objectives_at_any_scale():
+    def front(scale):
+        study = run(lambda t: (scale * bowl(t), t.params["a"]), 25, directions=["minimize"] * 2)
+        return sequence(study)
+
+    assert front(2.0**600) == front(1)
+
+
+def test_recommend_heeds_constraints_that_the_study_was_run_without():
+    def objective(trial):
+        if (x := trial.suggest_int("x", 0, 9)) != 5:
+            trial.set_user_attr("excess", 5 - x)
+        return x
+
+    study = run(objective, 10, sampler=optuna.samplers.GridSampler({"x": range(10)}))
+    assert IDONESampler(constraints_func=lambda t: [4 - t.params["x"]]).recommend(study).value == 4
+    with pytest.warns(UserWarning, match="constraints_func failed on 1 trials.*KeyError"):
+        sampler = IDONESampler(constraints_func=lambda t: [t.user_attrs["excess"]])
+        assert sampler.recommend(study).value == 6

@@ -107,3 +107,12 @@ def test_a_space_too_large_for_its_model_is_refused_before_the_first_training():
 def test_an_unbounded_range_is_named():
     with pytest.raises(ValueError, match="Parameter 'x': high must be a finite number"):
         run(lambda trial: trial.suggest_float("x", 0, math.inf), 1)
+
+
+@pytest.mark.parametrize("queue", [range(6), [0, 1, 2, 3, 4, 5, 0, 0], [3, 4]])
+def test_a_used_up_space_ends_the_study_only_when_no_trial_waits(queue):
+    study = new_study(sampler=IDONESampler(seed=0, stop_when_exhausted=True))
+    for x in queue:
+        study.enqueue_trial({"x": x})
+    study.optimize(lambda trial: trial.suggest_int("x", 0, 5), 20)
+    assert [trial.state.name for trial in study.trials] == ["COMPLETE"] * max(len(queue), 6)

@@ -47,3 +47,18 @@ def test_a_hundred_branches_can_be_used_up():
     study = run(objective, 300, sampler=IDONESampler(seed=0, stop_when_exhausted=True))
     assert distinct(study.trials) == 200
     assert len(study.trials) <= 202
+
+
+@pytest.mark.parametrize(
+    "ends",
+    [lambda draw: draw("a") + draw("b") < 0.5, lambda draw: draw("a") > 0.9],
+    ids=["a small sum", "a large value"],
+)
+def test_an_objective_that_draws_until_it_gets_a_value_near_a_bound(ends):
+    def objective(trial):
+        for count in range(100):
+            if ends(lambda name, k=count: trial.suggest_float(f"{name}{k}", 0, 1)):
+                return count
+        pytest.fail("The trial does not end.")
+
+    assert run(objective, 20).best_value <= 3

@@ -5,6 +5,11 @@ import optuna
 _TUPLES = [(i, i % 7) for i in range(2000)]
 
 
+def eight_floats(trial: optuna.Trial) -> float:
+    bowl = sum((trial.suggest_float(f"x{i}", 0, 1) - (i + 1) / 10) ** 2 for i in range(8))
+    return bowl + trial.suggest_categorical("kind", [0.0, 0.1, 0.2])
+
+
 def many_choices(trial: optuna.Trial) -> float:
     return float(sum(trial.suggest_categorical("pair", _TUPLES)))  # type: ignore[arg-type, call-overload]
 
@@ -25,9 +30,22 @@ def new_names(trial: optuna.Trial) -> float:
     return sum(trial.suggest_float(f"{trial.number}.{i}", 0, 1) for i in range(5))
 
 
-SHAPES = {
-    "2,000 tuples as choices": many_choices,
+def until_small(trial: optuna.Trial) -> float:
+    """It asks for new names until it gets two small values."""
+    count = 0
+    while trial.suggest_float(f"a{count}", 0, 1) + trial.suggest_float(f"b{count}", 0, 1) >= 0.5:
+        count += 1
+    return count
+
+
+CHANGING_SHAPES = {
     "200 branches of four floats": many_branches,
-    "a tree of depth 8": deep_tree,
     "five new names in each trial": new_names,
+}
+SHAPES = {
+    "eight floats and a category": eight_floats,
+    "2,000 tuples as choices": many_choices,
+    "a tree of depth 8": deep_tree,
+    "a loop of unknown length": until_small,
+    **CHANGING_SHAPES,
 }

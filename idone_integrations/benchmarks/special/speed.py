@@ -2,7 +2,9 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +15,16 @@ from ...core.space.axes import Int
 from ...optuna_sampler.sampler import IDONESampler
 from ...standalone.optimizer import Optimizer
 from ..problems.catalogue import binary
-from ..problems.shapes import SHAPES
+from ..problems.shapes import CHANGING_SHAPES, SHAPES
 from ..problems.training import Job
 from ..problems.yahpo import WHERE_TO_GET_IT, digest
 from ..reporting.report import table
 from ..running.samplers import quiet, suggest_all
 from .pruner_speed import measure_pruners
+from .timing import Timed, in_turns
 
 Objective = Callable[[optuna.Trial], float]
-_STRETCH = 64  # trials around the mark; it spans the default model's rarest periodic work
-_TURN = 8
+_FIRST_TRIALS, _FIRST_TRIALS_SEEDS = 60, 5
 
 
 def _bowl(size: int, top: int) -> Objective:
@@ -31,55 +33,68 @@ def _bowl(size: int, top: int) -> Objective:
 
 
 _TEN, _HUNDRED = _bowl(10, 20), _bowl(100, 1)
+_MAKERS = IDONESampler, optuna.samplers.TPESampler, optuna.samplers.RandomSampler
 
 
-class _Timed:
+class _Timed(Timed):
     def __init__(self, sampler: optuna.samplers.BaseSampler, objective: Objective) -> None:
-        self.study, self._objective = optuna.create_study(sampler=sampler), objective
-        self._count = 0
-
-    def run(self, trials: int) -> float:
-        """Milliseconds a trial."""
-        start = time.process_time()
-        self.study.optimize(self._objective, trials)
-        self._count += trials
-        return 1000 * (time.process_time() - start) / trials
-
-    def run_to(self, trial: int) -> None:
-        if trial > self._count:
-            self.run(trial - self._count)
+        self.study = optuna.create_study(sampler=sampler)
+        super().__init__(partial(self.study.optimize, objective))
 
 
-def _in_turns(marks: Sequence[tuple[_Timed, int]]) -> list[float]:
-    """Each study's time around its mark. Taking turns lets a busy machine slow all alike."""
-    for timed, mark in marks:
-        timed.run_to(mark - _STRETCH // 2)
-    turns = [[timed.run(_TURN) for timed, _ in marks] for _ in range(_STRETCH // _TURN)]
-    return [float(mean) for mean in np.mean(turns, axis=0)]
+def _against_tpe(label: str, idone: float, tpe: float, floor: float) -> list[str]:
+    return [label, *(f"{each:.2f}" for each in (idone, tpe, floor, tpe / idone, idone / floor))]
+
+
+def _first_trials(objective: Objective) -> list[float]:
+    times = [
+        in_turns([(_Timed(make(seed=seed), objective), 0) for make in _MAKERS], _FIRST_TRIALS)
+        for seed in range(_FIRST_TRIALS_SEEDS)
+    ]
+    return list(np.mean(times, axis=0))
+
+
+def _growth() -> str:
+    def study(objective: Objective) -> Timed:
+        return _Timed(IDONESampler(seed=0), objective)
+
+    cases = {label: (study(shape), study(shape)) for label, shape in CHANGING_SHAPES.items()}
+    has_ray = find_spec("ray") is not None
+    if has_ray:
+        from .tune_speed import Job as TuneJob
+
+        for label, by_stop in (("Tune, ended by stop", True), ("Tune, by a scheduler", False)):
+            cases[label] = Timed(TuneJob(by_stop=by_stop).run), Timed(TuneJob(by_stop=by_stop).run)
+    rows = []
+    for label, (short, long) in tqdm(cases.items(), unit="case"):
+        early, late = in_turns([(short, 200), (long, 2000)])
+        rows.append([label, *(f"{figure:.2f}" for figure in (early, late, late / early))])
+    text = table(["idone, ms a trial", "trial 200", "trial 2,000", "ratio"], rows)
+    return text if has_ray else f"{text}\nTune was left out: it needs the `ray` extra."
 
 
 @quiet()
 def measure_speed(yahpo: Path | None) -> str:
-    makers = (IDONESampler, optuna.samplers.TPESampler, optuna.samplers.RandomSampler)
-    ten, hundred = ([_Timed(make(seed=0), axes) for make in makers] for axes in (_TEN, _HUNDRED))
+    ten, hundred = ([_Timed(make(seed=0), axes) for make in _MAKERS] for axes in (_TEN, _HUNDRED))
     cases = [("ten integers", ten, mark) for mark in (36, 100, 500)]
     cases.append(("100 binary", hundred, 500))
     if yahpo is not None:
         digest(yahpo, "xgboost")
         job = Job(yahpo, "xgboost", 0)
-        boosted = [_Timed(make(seed=0), lambda trial: -job.accuracy(trial)) for make in makers]
+        boosted = [_Timed(make(seed=0), lambda trial: -job.accuracy(trial)) for make in _MAKERS]
         cases += [("XGBoost's space", boosted, mark) for mark in (36, 100)]
-    for label, shape in SHAPES.items():
-        cases.append((label, [_Timed(make(seed=0), shape) for make in makers], _STRETCH // 2))
-    rows = []
-    for label, studies, mark in tqdm(cases, unit="case"):
-        idone, tpe, floor = _in_turns([(study, mark) for study in studies])
-        figures = (idone, tpe, floor, tpe / idone, idone / floor)
-        rows.append([f"{label}, trial {mark}", *(f"{figure:.2f}" for figure in figures)])
-    late, early = _in_turns([(ten[0], 5000), (_Timed(IDONESampler(seed=0), _TEN), 500)])
+    rows = [
+        _against_tpe(f"{label}, trial {mark}", *in_turns([(study, mark) for study in studies]))
+        for label, studies, mark in tqdm(cases, unit="case")
+    ]
+    for label, shape in tqdm(SHAPES.items(), unit="case"):
+        rows.append(_against_tpe(f"{label}, first {_FIRST_TRIALS} trials", *_first_trials(shape)))
+    late, early = in_turns([(ten[0], 5000), (_Timed(IDONESampler(seed=0), _TEN), 500)])
     header = ["ms a trial", "idone", "tpe", "random", "tpe / idone", "idone / random"]
     lines = [
         table(header, rows),
+        "",
+        _growth(),
         "",
         measure_pruners(),
         "",
@@ -90,7 +105,7 @@ def measure_speed(yahpo: Path | None) -> str:
     ]
     for size in (100, 1000):
         wide = _Timed(IDONESampler(seed=0), _bowl(size, 20))
-        (cost,) = _in_turns([(wide, 200)])
+        (cost,) = in_turns([(wide, 200)])
         lines.append(f"{size} integers, trial 200: {cost:.1f} ms, {_megabytes(wide):.1f} MB")
     if yahpo is None:
         lines.append(f"XGBoost's space was left out. {WHERE_TO_GET_IT}")

@@ -1,12 +1,14 @@
 """A model of one objective in its own units, with the noise learnt: for answers, not for search."""
 
+import math
+from collections import Counter
+
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..regression.dual_fit import Factor
 from ..regression.kernel import kernel_units
 from ..regression.likelihood import Evidence, KernelPrior
-from ..space.encoding import fingerprints
 from ..trials.targets import LogScale, clip_infinities
 from .results import Results
 
@@ -18,6 +20,7 @@ _USUAL_WIDTHS, _MOST_WIDTHS = 3, 100  # of the scale, behind the best value
 # The log likelihood that noise must gain. Kinks and jumps gain some too, and tied values, which
 # continuous noise never gives, make those the likelier cause.
 _NOISE_EVIDENCE, _NOISE_EVIDENCE_DESPITE_TIES = 4.0, 15.0
+_REPEATED_SHARE = 0.2  # of the points: so many equal repeats show that there is no noise
 _NEGLIGIBLE_NOISE = 1e-4  # of the prior variance: that much is the model's own misfit
 
 
@@ -26,7 +29,8 @@ class Estimate:
         self._space = space = results.layout.space
         # The best feasible trials, and others from all over the study.
         order = np.lexsort((results.values, ~results.feasible))
-        self.rows = order[head_and_spread(len(order), _MOST_TRIALS)]
+        rows = order[head_and_spread(len(order), _MOST_TRIALS)]
+        self.rows, noisy = _without_equal_repeats(results, rows)
         self.points = space.encode([results.observations[row].params for row in self.rows])
         self.values, self._feasible = results.values[self.rows], results.feasible[self.rows]
         values = clip_infinities(self.values)
@@ -36,7 +40,7 @@ class Estimate:
         learn = head_and_spread(len(units), KERNEL_TRIALS if len(space) <= 200 else 64)
         prior = KernelPrior.default(space, least_noise=1e-7)
         logs, evidence = _best_kernel(prior, units[learn], self.targets[learn])
-        kernel, noisy = prior.kernel(logs), self._repeats_differ(values)
+        kernel = prior.kernel(logs)
         if noisy is None:
             noiseless = KernelPrior.default(space, noise=1e-6, noise_spread=0.1, least_noise=1e-7)
             quiet = _best_kernel(noiseless, units[learn], self.targets[learn])[1]
@@ -61,11 +65,24 @@ class Estimate:
         margins = np.outer([-deviations, 0, deviations], self._fit.deviation(similarity))
         return self.scale.to_values(self._fit.mean(similarity) + margins)
 
-    def _repeats_differ(self, values: Floats) -> bool | None:
-        """Repeated points settle whether there is noise. None if there are none."""
-        keys = fingerprints(self.points)
-        points, results = len(set(keys)), len(set(zip(keys, values.tolist(), strict=True)))
-        return results > points if points < len(keys) else None
+
+def _without_equal_repeats(results: Results, rows: Ints) -> tuple[Ints, bool | None]:
+    """The rows, and whether repeated points show noise. None if they do not settle it.
+
+    An equal repeat may come from a cache. It counts if many points have one, or if the space is
+    used up, for then the search itself measures again.
+    """
+    space = results.layout.space
+    keys = space.fingerprints(space.encode([results.observations[row].params for row in rows]))
+    first_rows: dict[tuple[int, float], int] = {}
+    for key, row in zip(keys, rows.tolist(), strict=True):
+        first_rows.setdefault((key, results.values[row]), row)
+    rows, counts = np.array(list(first_rows.values())), Counter(keys)
+    if len(rows) > len(counts):
+        return rows, True
+    repeated = sum(count > 1 for count in counts.values())
+    used_up = len(counts) >= math.prod(space.levels.tolist())
+    return rows, False if repeated > (0 if used_up else _REPEATED_SHARE * len(counts)) else None
 
 
 def _on_a_log_scale(values: Floats) -> tuple[LogScale, Floats]:

@@ -41,6 +41,6 @@ def recommended_trial(results: Results) -> tuple[Observation, Recommendation]:
     value, uncertainty = results.values[row], 0.0
     if estimate.noisy and np.isfinite(value):
         (low,), (value,), (high,) = estimate.interval(estimate.points[[best]], deviations=1)
-        uncertainty = float(high - low) / 2
-    trial, value = results.observations[row], float(results.sign * value)
+        uncertainty = abs(results.factor) * float(high - low) / 2
+    trial, value = results.observations[row], float(results.factor * value)
     return trial, Recommendation(params=dict(trial.params), value=value, uncertainty=uncertainty)

@@ -10,6 +10,7 @@ from .. import checks
 from ..arrays import Bools, Floats
 from ..space.layout import Layout
 from ..trials.observation import Observation
+from ..trials.targets import in_units, unit_of
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Results:
     layout: Layout
     observations: list[Observation]
     values: Floats  # lower is better
-    sign: int  # times `values` gives the user's own
+    factor: float  # times `values` gives the user's own
     feasible: Bools
     label: str
 
@@ -44,8 +45,8 @@ class Results:
             raise ValueError("No trial with parameters is complete yet; run some first.")
         values = np.array([observation.values[index] for observation in complete])
         feasible = np.array([o.violation == 0 and usable(o) for o in complete])
-        label = names[index] if names else "objective"
-        return cls(layout, complete, values, signs[index], feasible, label)
+        label, unit = names[index] if names else "objective", unit_of(values)
+        return cls(layout, complete, in_units(values, unit), signs[index] * unit, feasible, label)
 
 
 @singledispatch

@@ -17,7 +17,7 @@ _NEARBY_UNITS = 0.12
 
 class Slices:
     def __init__(self, results: Results) -> None:
-        self.space, self.sign, self.label = results.layout.space, results.sign, results.label
+        self.space, self.factor, self.label = results.layout.space, results.factor, results.label
         self._results, self._estimate = results, Estimate(results)
         self._best = self._estimate.points[self._estimate.best_first()]
         self._band = Band(self.space, self._estimate)
@@ -45,7 +45,7 @@ class Slices:
     def effect(self, column: int) -> tuple[Floats, Floats, Bools]:
         """Positions; the band's good edge, middle and bad edge; and where no trial is nearby."""
         points = self._line(column, 61)
-        band = self.sign * self._band.along(column, points)
+        band = self.factor * self._band.along(column, points)
         return points[:, column], band, self._untried(points, [column])
 
     def surface(self, x: int, y: int) -> tuple[Floats, Floats, Floats, Bools]:
@@ -53,7 +53,7 @@ class Slices:
         xs, ys = self._ladder(centre, x, 50), self._ladder(centre, y, 50)
         points = np.tile(centre, (len(xs) * len(ys), 1))
         points[:, [x, y]] = list(itertools.product(xs, ys))
-        values = self.sign * self._band.middle(self._in_their_branches(points, [x, y]))
+        values = self.factor * self._band.middle(self._in_their_branches(points, [x, y]))
         untried = self._untried(points, [x, y])
         return xs, ys, values.reshape(len(xs), -1), untried.reshape(len(xs), -1)
 
@@ -69,7 +69,7 @@ class Slices:
         """Those that have these parameters, the best last so that they are drawn on top."""
         order = np.argsort(-self._results.values)
         order = order[~np.isnan(self._points[order][:, columns]).any(axis=1)]
-        return self._points[order], self.sign * self._results.values[order]
+        return self._points[order], self.factor * self._results.values[order]
 
     def _untried(self, points: Floats, columns: list[int]) -> Bools:
         units = kernel_units(self.space, points)[:, columns]

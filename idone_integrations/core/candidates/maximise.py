@@ -1,6 +1,7 @@
 """Looking for the admitted point with the highest score."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,22 +11,53 @@ from .region import Region
 Score = Callable[[Floats], Floats]
 
 _MUTATED_CANDIDATES, _RANDOM_CANDIDATES = 88, 8
-_CLIMBING_ROUNDS, _NEIGHBOURS_PER_ROUND = 5, 100
+_CLIMBING_ROUNDS, _NEIGHBOURS = 5, 100
 
 
-def maximise(
-    score: Score, region: Region, parents: Floats, step: float, *, climb: bool = True
-) -> Floats | None:
-    """Mutate `parents` by about `step` units, then climb. None if the region is used up."""
+class Scored(NamedTuple):
+    point: Floats
+    score: float
+
+
+def best_mutation(score: Score, region: Region, parents: Floats, step: float) -> Scored | None:
+    """Of `parents`, by about `step` units. None if the region is used up."""
     mutations = region.moves.mutations(parents, _MUTATED_CANDIDATES, step)
     candidates = region.admit(np.concatenate([mutations, region.draw(_RANDOM_CANDIDATES)]))
     if not len(candidates) and not len(candidates := region.find(32)):
         return None
     scores = score(candidates)
-    best, best_score = candidates[scores.argmax()], scores.max()
-    for _ in range(_CLIMBING_ROUNDS if climb else 0):
-        candidates = region.admit(region.moves.neighbours(best, _NEIGHBOURS_PER_ROUND, step))
-        if not len(candidates) or (scores := score(candidates)).max() <= best_score:
+    return Scored(candidates[scores.argmax()], scores.max())
+
+
+def climb(score: Score, region: Region, best: Scored, step: float) -> Floats:
+    """Change one variable at a time."""
+    for _ in range(_CLIMBING_ROUNDS):
+        if not (better := _better(score, region, _neighbours(region, best, step), best)):
             break
-        best, best_score = candidates[scores.argmax()], scores.max()
-    return np.asarray(best)
+        best = better[0]
+    return best.point
+
+
+def leap(score: Score, region: Region, best: Scored, step: float) -> Floats:
+    """Find the best change of each variable, and make the first few of them together."""
+    if not (better := _better(score, region, _neighbours(region, best, step), best)):
+        return best.point
+    moves = np.array([each.point for each in better])
+    changes = (moves != best.point) & ~np.isnan(moves)
+    changed, first = changes.any(axis=0), changes.argmax(axis=0)
+    is_made = changed & (first <= np.unique(first[changed])[1:, None])
+    together = np.where(is_made, moves[first, np.arange(len(first))], best.point)
+    return (_better(score, region, together, better[0]) or better)[0].point
+
+
+def _neighbours(region: Region, best: Scored, step: float) -> Floats:
+    return region.moves.neighbours(best.point, _NEIGHBOURS, step)
+
+
+def _better(score: Score, region: Region, points: Floats, best: Scored) -> list[Scored]:
+    """The admitted points that beat `best`, from the highest score down."""
+    if not len(candidates := region.admit(points)):
+        return []
+    scores = score(candidates)
+    order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > best.score)]
+    return list(map(Scored, candidates[order], scores[order].tolist()))

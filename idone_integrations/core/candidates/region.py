@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Set
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..space.encoding import Params, fingerprints
+from ..space.encoding import Params
 from .moves import Moves
 from .structure import Structure
 
@@ -50,7 +50,7 @@ class Region:
         points = self.settle(points)
         finished, running = self.taken
         first: dict[int, int] = {}
-        for row, key in enumerate(fingerprints(points)):
+        for row, key in enumerate(self.space.fingerprints(points)):
             if key not in finished and key not in running:
                 first.setdefault(key, row)
         rows: Iterator[int] = iter(first.values())

@@ -26,11 +26,15 @@ _FAILURE_NOISE_SHARE, _CONSTRAINT_NOISE_SHARE = 0.05, 0.01  # of the variance, a
 class Feasibility:
     """Costs nothing until a trial fails or has constraints."""
 
-    def __init__(self, space: Space, earlier: "Feasibility | None") -> None:
+    def __init__(self, space: Space) -> None:
         self._space = space
-        self._earlier: dict[_Targets, Window] = earlier._windows if earlier else {}
         self._windows: dict[_Targets, Window] = {}  # at most one each for failures and constraints
         self.first_rows: dict[str, int] = {}  # of each constraint in the history
+
+    def move_to(self, space: Space) -> None:
+        self._space = space
+        for targets, window in self._windows.items():
+            window.move_to(space, self._prior(targets))
 
     def observe(self, points: Floats, history: Sequence[Observation]) -> None:
         """`points` belong to the last observations of `history`."""
@@ -39,7 +43,7 @@ class Feasibility:
             for name in observation.constraints:
                 self.first_rows.setdefault(name, observation.row)
         if _failure_targets not in self._windows and any(o.failed for o in new):
-            before = history[: -len(points)][-_MEMORY_TRIALS:]
+            before = history[-len(points) - _MEMORY_TRIALS : -len(points)]
             self._add(_failure_targets, self._space.encode([o.params for o in before]), before)
         if _failure_targets in self._windows:
             self._add(_failure_targets, points, new)
@@ -61,11 +65,13 @@ class Feasibility:
 
     def _add(self, targets: _Targets, points: Floats, observations: Sequence[Observation]) -> None:
         if targets not in self._windows:
-            noise = _FAILURE_NOISE_SHARE if targets is _failure_targets else _CONSTRAINT_NOISE_SHARE
-            prior = KernelPrior.default(self._space, noise=noise)
             policy = Policy(_MEMORY_TRIALS, _both_sides, targets, most_trials_between_learning=64)
-            self._windows[targets] = Window(prior, policy, self._earlier.get(targets))
+            self._windows[targets] = Window(self._prior(targets), policy)
         self._windows[targets].add(points, kernel_units(self._space, points), observations)
+
+    def _prior(self, targets: _Targets) -> KernelPrior:
+        noise = _FAILURE_NOISE_SHARE if targets is _failure_targets else _CONSTRAINT_NOISE_SHARE
+        return KernelPrior.default(self._space, noise=noise)
 
 
 def _both_sides(observations: Sequence[Observation]) -> Ints:

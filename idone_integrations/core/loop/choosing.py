@@ -8,7 +8,6 @@ from ..arrays import Floats
 from ..candidates.region import PATIENCE_POINTS, Region
 from ..candidates.rules import Rule
 from ..candidates.structure import Structure
-from ..space.encoding import fingerprints
 from ..space.layout import Layout
 from . import startup
 from .fitted import Fitted
@@ -27,10 +26,10 @@ class Chooser:
     ) -> None:
         self._options, self._layout, self._fitted = options, layout, fitted
         self._running, self._request = running, request
-        self._busy = set(fingerprints(running))
+        self._busy = set(layout.space.fingerprints(running))
 
     def untried(self) -> Floats | None:
-        return self._choose(self._fitted.tried, self._busy, self._request.rule)
+        return self._choose(self._fitted.tried.keys, self._busy, self._request.rule)
 
     def repeated(self) -> Floats:
         """A point that may have been tried: if possible, one that is not running now."""
@@ -46,7 +45,7 @@ class Chooser:
 
     def exhausted(self) -> bool:
         rule = self._request.rule
-        if len(self._region(self._fitted.tried, self._busy, rule).find()):
+        if len(self._region(self._fitted.tried.keys, self._busy, rule).find()):
             return False
         if not len(self._region(_NOTHING, _NOTHING, rule).find()):
             raise ValueError(self._nothing_allowed())
@@ -54,7 +53,7 @@ class Chooser:
 
     def situation(self) -> object:
         """Equal for two requests if they have the same untried points to choose from."""
-        tried, request = self._fitted.tried, self._request
+        tried, request = self._fitted.tried.keys, self._request
         taken = len(tried) + sum(key not in tried for key in self._busy)
         return self._layout.version, taken, repr((request.fixed, request.ranges))
 

@@ -20,18 +20,22 @@ from ..trials.observation import Observation
 class DefaultSearch:
     """`grown_at` is the row of the history in which the space last grew."""
 
-    def __init__(
-        self, space: Space, memory: int, grown_at: int, earlier: "DefaultSearch | None"
-    ) -> None:
+    def __init__(self, space: Space, memory: int, grown_at: int) -> None:
         self._space, self._grown_at = space, grown_at
-        before = earlier._model if earlier else None
-        self._model: PairwiseModel = PairwiseModel(space, memory, before)
+        self.model = PairwiseModel(space, memory)
         self._has_costs = False
         self._start_anew([])
 
+    def move_to(self, space: Space, grown_at: int) -> None:
+        self._space, self._grown_at = space, grown_at
+        self.model.move_to(space)
+        kept = [trial.observation for trial in self._trials if trial.observation.row >= grown_at]
+        points = space.encode([observation.params for observation in kept])
+        self._start_anew(list(map(Trial, points, kernel_units(space, points), kept)))
+
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
         units = kernel_units(self._space, points)
-        self._model.observe(points, units, observations)
+        self.model.observe(points, units, observations)
         for trial in map(Trial, points, units, observations):
             if trial.observation.cost and not self._has_costs:
                 self._has_costs = True
@@ -42,10 +46,16 @@ class DefaultSearch:
                 self.schedule.add(trial)
 
     def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
+        best = self.schedule.best
+        if best and best.observation.complete and not history[best.observation.row].complete:
+            # It has turned out to be a stopped trial.
+            self._start_anew(
+                [t._replace(observation=history[t.observation.row]) for t in self._trials]
+            )
         turn = self.schedule.turn if self._schedule_holds(demands) else None
         if isinstance(turn, Descent) and (point := turn.propose(demands)) is not None:
             return point
-        return self._model.propose(demands, history, isinstance(turn, ModelTurn) and turn.additive)
+        return self.model.propose(demands, history, isinstance(turn, ModelTurn) and turn.additive)
 
     def _schedule_holds(self, demands: Demands) -> bool:
         """It does not if a fixed value, a range, a rule or a constraint rules out its best trial.

@@ -5,19 +5,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..arrays import Floats
+from ..models import Pairwise
 from ..space.axes import Axis, contains, count_levels, on_open_bound
-from ..space.encoding import Params, fingerprints
+from ..space.encoding import Params
 from ..space.layout import Layout
 from ..trials.curves import Report
 from ..trials.interruptions import Interruptions
 from ..trials.ledger import Ledger
 from ..trials.observation import Ending, Observation, Outcome, TrialId
 from .choosing import Chooser
+from .default_search import DefaultSearch
 from .fitted import Fitted
 from .options import Options
 from .request import Proposal, Request
 
-_REBUILD_TRIALS = 1000  # with so many new ones, one batch solve is quicker than the updates
+_REBUILD_TRIALS = 1000  # with so many new ones, the paper's models are quicker to solve anew
 
 
 class Engine:
@@ -76,6 +78,7 @@ class Engine:
     def amend(self, ended: Observation, params: Params) -> None:
         """More has come to light of the parameters that a finished trial had."""
         self._ledger.revise(replace(ended, params=params))
+        self._fitted = None
 
     def params_of(self, trial: TrialId) -> Params | None:
         """Of a trial that runs, or that may be resumed after it was released or had failed."""
@@ -112,10 +115,16 @@ class Engine:
         bounds_will_do = self.options.to_the_letter or count_levels(axis) == 1
         return contains(axis, value) and (bounds_will_do or not on_open_bound(axis, value))
 
+    def has_forgotten(self, name: str) -> bool:
+        """Whether the model is sure to have no trial with this parameter in its memory."""
+        search = self._fitted and self._fitted.surrogate
+        return isinstance(search, DefaultSearch) and not search.model.remembers(name)
+
     def clashes(self, trial: TrialId) -> bool:
         """Whether another trial has the point of this running one."""
-        (key,) = fingerprints(self.layout.space.encode([self.in_flight[trial]]))
-        return key in self._catch_up().tried or key in fingerprints(self._others(trial))
+        space = self.layout.space
+        (key,) = space.fingerprints(space.encode([self.in_flight[trial]]))
+        return key in self._catch_up().tried.keys or key in space.fingerprints(self._others(trial))
 
     def _chooser(self, trial: TrialId | None, request: Request) -> Chooser:
         return Chooser(self.options, self.layout, self._catch_up(), self._others(trial), request)
@@ -136,14 +145,14 @@ class Engine:
         space, fitted, history = self.layout.space, self._fitted, self.history
         revised = self._ledger.take_revised_rows()
         self._fitted = None  # an interrupted update must not be continued
-        if (
-            fitted is None
-            or fitted.space is not space
-            or any(row < fitted.count for row in revised)
-            or len(history) - fitted.count >= _REBUILD_TRIALS
-        ):
-            self._notice_growth()
-            fitted = Fitted(space, self.options.model, self._grown_at, fitted)
+        if fitted and not isinstance(self.options.model, Pairwise):  # it cannot take a value back
+            many_new = len(history) - fitted.count >= _REBUILD_TRIALS
+            fitted = None if many_new or any(row < fitted.count for row in revised) else fitted
+        self._notice_growth()
+        if fitted is None:
+            fitted = Fitted(space, self.options.model, self._grown_at)
+        elif fitted.space is not space:
+            fitted = fitted.moved_to(space, self._grown_at)
         fitted.catch_up(history)
         self._fitted = fitted
         return fitted

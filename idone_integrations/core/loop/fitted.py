@@ -12,9 +12,10 @@ from ..demands.demands import Demands
 from ..demands.feasibility import Feasibility
 from ..models import Model, Pairwise, check_size
 from ..paper.surrogate import PaperSurrogate
-from ..space.encoding import Space, fingerprints
+from ..space.encoding import Space
 from ..trials.observation import Observation
 from .default_search import DefaultSearch
+from .tried import Tried
 
 _LATEST_TRIALS = 128
 # Costs are learnt from so many of the latest trials, and of the first, which are more spread out.
@@ -30,25 +31,41 @@ class Surrogate(Protocol):
 
 
 class Fitted:
-    def __init__(self, space: Space, model: Model, grown_at: int, earlier: "Fitted | None") -> None:
+    def __init__(self, space: Space, model: Model, grown_at: int) -> None:
         check_size(model, space.axes)
-        self.space = space
-        self.surrogate: Surrogate = _surrogate(space, model, grown_at, earlier)
-        self.feasibility: Feasibility = Feasibility(space, earlier.feasibility if earlier else None)
-        self.tried: set[int] = set()
+        self.space, self._model = space, model
+        self.surrogate: Surrogate = (
+            DefaultSearch(space, model.memory, grown_at)
+            if isinstance(model, Pairwise)
+            else PaperSurrogate(space, model)
+        )
+        self.feasibility, self.tried = Feasibility(space), Tried()
+        self.tried.move_to(space, ())
         self.latest = np.empty((0, len(space)))
         self.history: Sequence[Observation] = ()
         self._priced: list[tuple[Floats, int]] = []  # points, and their rows of the history
         self.count = self.count_valued = 0
+
+    def moved_to(self, space: Space, grown_at: int) -> "Fitted":
+        """In a changed space. Only the default search can go on without rereading every trial."""
+        if not isinstance(self.surrogate, DefaultSearch):
+            return Fitted(space, self._model, grown_at)
+        check_size(self._model, space.axes)
+        self.space = space
+        self.surrogate.move_to(space, grown_at)
+        self.feasibility.move_to(space)
+        self.tried.move_to(space, self.history)
+        self.latest = self._encode(range(self.count - len(self.latest), self.count))
+        rows = [row for _, row in self._priced]
+        self._priced = list(zip(self._encode(rows), rows, strict=True))
+        return self
 
     def catch_up(self, history: Sequence[Observation]) -> None:
         self.history = history
         if not (new := history[self.count :]):
             return
         points = self.space.encode([observation.params for observation in new])
-        # Without the parameters that the layout has let go of, a point stands for many.
-        whole = [observation.params.keys() <= self.space.column.keys() for observation in new]
-        self.tried.update(fingerprints(points[whole]))
+        self.tried.add(self.space, points, new)
         self.latest = np.vstack([self.latest, points])[-_LATEST_TRIALS:]
         self._priced += [(point, o.row) for point, o in zip(points, new, strict=True) if o.cost]
         del self._priced[_COST_TRIALS:-_COST_TRIALS]
@@ -66,9 +83,5 @@ class Fitted:
         log_chance = self.feasibility.log_chance(region.rng)
         return Demands(region, running, log_chance, costs, constrained_since)
 
-
-def _surrogate(space: Space, model: Model, grown_at: int, earlier: Fitted | None) -> Surrogate:
-    if not isinstance(model, Pairwise):
-        return PaperSurrogate(space, model)
-    before = earlier.surrogate if earlier and isinstance(earlier.surrogate, DefaultSearch) else None
-    return DefaultSearch(space, model.memory, grown_at, before)
+    def _encode(self, rows: Sequence[int]) -> Floats:
+        return self.space.encode([self.history[row].params for row in rows])

@@ -1,6 +1,7 @@
 """Points for the time before there is a model."""
 
 import zlib
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..arrays import Floats
 from ..demands.demands import Demands
 from ..models import Pairwise
 from ..regression.kernel import axis_distances, kernel_units
-from ..space.axes import Axis, Choice
+from ..space.axes import Axis, Choice, Float, Int
 from ..space.encoding import Space, to_value
 from .fitted import Fitted
 from .options import Options
@@ -19,6 +20,8 @@ _LARGEST_DESIGN_TRIALS = 256
 _FEWEST_VALUES = 3  # that a model is fitted to
 # Ranges are drawn around plausible values, so the default start keeps to the middle of each.
 _FIRST_TRIAL_WIDTH_UNITS, _START_WIDTH_UNITS = 0.2, 0.7
+# An objective may go on asking for new names until it gets a value from the end of a range.
+_MOST_CENTRED_NEW_NAMES = 12
 
 
 def is_over(options: Options, fitted: Fitted, running: int) -> bool:
@@ -46,16 +49,25 @@ def propose(options: Options, fitted: Fitted, demands: Demands, number: int) -> 
     return np.asarray(candidates[scores.argmax()])
 
 
-def first_value(name: str, axis: Axis, request: Request, options: Options) -> Any:
-    """For a parameter that no trial has had. It needs no model, and repeats nothing."""
-    first = _centred(_quantile(options, name, request.number), axis, options, request.number)
-    spare = np.random.default_rng([options.seed, request.number]).random(256)  # for the rule
-    space = Space({name: axis})
+def first_value(name: str, axis: Axis, request: Request, options: Options, place: int) -> Any:
+    """For a parameter that no trial has had, after `place` others. It needs no model."""
+    first = _quantile(options, name, request.number)
+    if place < _MOST_CENTRED_NEW_NAMES:
+        first = _centred(first, axis, options, request.number)
+    spare = np.empty(0)
+    if request.rule is not None:
+        spare = np.random.default_rng([options.seed, request.number]).random(256)
+    space = Space({name: axis}) if isinstance(axis, Choice) else _space_of(axis)
     positions = space.off_bounds(space.from_quantiles(np.append(first, spare), 0), 0).tolist()
     for value in (to_value(axis, position) for position in dict.fromkeys(positions)):
         if request.rule is None or request.rule({**request.fixed, name: value}):
             return value
     return to_value(axis, positions[0])
+
+
+@lru_cache(maxsize=64)
+def _space_of(axis: Int | Float) -> Space:
+    return Space({"": axis})
 
 
 def _quantile(options: Options, name: str, number: int) -> float:

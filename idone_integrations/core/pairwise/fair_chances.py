@@ -26,6 +26,8 @@ class FairChances:
 
     def incumbents(self, candidates: Floats, best: float) -> Floats:
         """The target that each candidate has to improve on."""
+        if not len(self._own_bests):
+            return np.full(len(candidates), best)
         own_bests = np.where(self._membership(candidates), self._own_bests, best)
         return np.asarray(own_bests.max(axis=1, initial=best))
 
@@ -37,7 +39,7 @@ class FairChances:
 
 def _neglected_parameters(tried: Floats, budget: float) -> Ints:
     """Conditional ones that under sqrt(n) trials have had, or under their share of the budget."""
-    counts = np.count_nonzero(~np.isnan(tried), axis=0)
+    counts = (~np.isnan(tried)).sum(axis=0)
     branches = max(np.count_nonzero(counts < len(tried)) / 2, 1)  # most have about two parameters
     return np.flatnonzero(counts < round(min(np.sqrt(len(tried)), budget / branches)))
 

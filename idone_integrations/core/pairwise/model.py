@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..candidates.maximise import Score, maximise
+from ..candidates.maximise import Score, best_mutation, leap
 from ..demands.demands import Demands
 from ..regression.dual_fit import Factor, Fit
 from ..regression.kernel import kernel_units
@@ -25,19 +25,31 @@ _RELEARN_TRIALS = 8  # the kernel is never older, so that it follows a study tha
 _NEAR_COPY_UNITS = 0.02  # or a converged descent would fill the memory with one point
 _PARENT_TRIALS = 5  # so many of the best are mutated into candidates
 _STEP_UNITS = 0.15
-_LEAST_SHARE_TO_CLIMB = 1 / 3  # of all names in a trial; climbing pays for the absent ones too
+_LEAST_SHARE_TO_LEAP = 1 / 3  # of all names in a trial; a leap pays for the absent ones too
 _ADDITIVE_SHARE_OF_TURN = 0.7
 
 
 class PairwiseModel:
-    def __init__(self, space: Space, memory: int, earlier: "PairwiseModel | None") -> None:
+    def __init__(self, space: Space, memory: int) -> None:
         self._space = space
+        # 1 without a pruner. Under one, values are rough estimates and bad guesses cost little.
+        self._caution = 1.0
         policy = Policy(memory, ranking, _targets_by_objective, _RELEARN_TRIALS, _NEAR_COPY_UNITS)
-        self._window: Window = Window(self._prior(1), policy, earlier._window if earlier else None)
+        self._window = Window(self._prior(), policy)
         self._unread: list[tuple[Floats, Floats, Observation]] = []
+
+    def move_to(self, space: Space) -> None:
+        self._space, unread, self._unread = space, [each for *_, each in self._unread], []
+        self._window.move_to(space, self._prior())
+        points = space.encode([observation.params for observation in unread])
+        self.observe(points, kernel_units(space, points), unread)
 
     def observe(self, points: Floats, units: Floats, observations: Sequence[Observation]) -> None:
         self._unread += zip(points, units, observations, strict=True)
+
+    def remembers(self, name: str) -> bool:
+        known = [*self._window.observations, *(observation for *_, observation in self._unread)]
+        return any(name in observation.params for observation in known)
 
     def propose(
         self, demands: Demands, history: Sequence[Observation], additive_turn: bool
@@ -49,8 +61,11 @@ class PairwiseModel:
         demands = replace(demands, region=demands.region.guided_by(self._window.points[order]))
         incumbent, parents = self._incumbent(demands, fit, targets, order)
         score = self._score(demands, fit, targets, incumbent, chances)
-        climb = bool(np.isfinite(parents[0]).mean() >= _LEAST_SHARE_TO_CLIMB)
-        return maximise(score, demands.region, parents, _STEP_UNITS, climb=climb)
+        if (best := best_mutation(score, demands.region, parents, _STEP_UNITS)) is None:
+            return None
+        if np.isfinite(parents[0]).mean() < _LEAST_SHARE_TO_LEAP:
+            return best.point
+        return leap(score, demands.region, best, _STEP_UNITS)
 
     def _catch_up(self, history: Sequence[Observation]) -> None:
         """In one batch, for the model is not needed while a descent runs."""
@@ -61,15 +76,17 @@ class PairwiseModel:
             self._unread = []
         # Stopped trials may have new estimates.
         window.observations = [history[observation.row] for observation in window.observations]
-        window.prior = self._prior(self._caution())
+        complete = sum(trial.complete for trial in window.observations)
+        caution = (complete / len(window.observations)) ** 2
+        if caution != self._caution:
+            self._caution = caution
+            window.prior = self._prior()
 
-    def _prior(self, caution: float) -> KernelPrior:
+    def _prior(self) -> KernelPrior:
         """A noise that is free to grow would explain away a lone good trial."""
-        return KernelPrior.default(self._space, _LOG_LENGTH_DEVIATION, noise_spread=3 - 2 * caution)
-
-    def _caution(self) -> float:
-        """1 without a pruner. Under one, values are rough estimates and bad guesses cost little."""
-        return float(np.mean([trial.complete for trial in self._window.observations]) ** 2)
+        return KernelPrior.default(
+            self._space, _LOG_LENGTH_DEVIATION, noise_spread=3 - 2 * self._caution
+        )
 
     def _targets(self, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """One for each trial in memory, and their order from the best to the worst."""
@@ -106,7 +123,7 @@ class PairwiseModel:
     ) -> Score:
         """The log of the expected improvement, times the chance of being feasible, over a price."""
         space, noise = self._space, fit.factor.kernel.noise
-        prior_weight = self._caution() * min(noise / _CLEAR_NOISE_SHARE, 1)
+        prior_weight = self._caution * min(noise / _CLEAR_NOISE_SHARE, 1)
         fit = fit.awaiting(kernel_units(space, demands.running))
         expected_share = share_under_pruner(self._window.observations, targets)
 

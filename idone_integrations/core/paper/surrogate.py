@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
-from ..candidates.maximise import maximise
+from ..candidates.maximise import best_mutation, climb
 from ..candidates.region import Region
 from ..demands.demands import Demands
 from ..models import Advanced, Basic
@@ -13,13 +13,14 @@ from ..regression import linalg
 from ..regression.primal_fit import RecursiveLeastSquares
 from ..space.encoding import Space
 from ..trials.observation import Observation
-from ..trials.targets import clip_infinities, ranking
+from ..trials.targets import clip_infinities, in_units, ranking, unit_of
 from .basis import Basis
 from .exploration import explore
 from .knots import Knots
 
 _VALUE_DEVIATION = 30.0  # about that of the paper's problems, which c_0 = 1 suits
 _EXPLORED_POINTS = 64
+_VALUES_TO_SHOW_A_SCALE = 4  # fewer huge ones may be penalties
 _BATCH_TRIALS = 1024
 _LOG_EVEN_CHANCE = np.log(0.5)
 
@@ -35,6 +36,7 @@ class PaperSurrogate:
         self._last = np.zeros(len(space))
         self._extremes = np.empty((0, 0))  # the lowest and highest value of each objective
         self._origin: Floats = np.empty(0)
+        self._units: Floats = np.empty(0)
         self._moments: Floats = np.empty((3, 0))  # each objective's count, sum and sum of squares
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
@@ -71,7 +73,8 @@ class PaperSurrogate:
                 values -= 100 * _VALUE_DEVIATION * shortfall
             return -values
 
-        return maximise(score, region, best, step=0.1)
+        start = best_mutation(score, region, best, step=0.1)
+        return None if start is None else climb(score, region, start, step=0.1)
 
     def weights(self, rng: np.random.Generator) -> Floats:
         """c of equation 4. It is linear in the values, so they can be rescaled afterwards."""
@@ -92,6 +95,12 @@ class PaperSurrogate:
     def _fit_waiting(self) -> None:
         """An infinite value counts as the most extreme finite one, and waits until there is one."""
         values = np.array([observation.values for _, observation in self._waiting])
+        if self._fits is None:
+            self._units = np.array([unit_of(column) for column in values.T])
+            extreme = values.T[self._units != 1]
+            if any(len(np.unique(column)) < _VALUES_TO_SHOW_A_SCALE for column in extreme):
+                return
+        values = in_units(values, self._units)
         known = np.vstack([self._extremes, values]) if len(self._extremes) else values
         if not (np.abs(known) < 1e150).any(axis=0).all():
             return

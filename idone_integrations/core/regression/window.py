@@ -7,8 +7,10 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from ..arrays import Floats, Ints
+from ..space.encoding import Space
 from ..trials.observation import Observation
 from .dual_fit import Factor
+from .kernel import kernel_units
 from .likelihood import Evidence, KernelPrior
 
 _KERNEL_TRIALS = 64  # from which the kernel is learnt; the evidence costs O(d n^2) a step
@@ -28,17 +30,18 @@ class Policy:
 
 
 class Window:
-    """`earlier` served before the space changed: what it learnt of the kernel is kept."""
-
-    def __init__(self, prior: KernelPrior, policy: Policy, earlier: "Window | None" = None) -> None:
+    def __init__(self, prior: KernelPrior, policy: Policy) -> None:
         self.observations: list[Observation] = []
         self.points = self.units = np.empty((0, len(prior.unordered)))
         self.prior, self._policy, self._logs = prior, policy, prior.centre
         self._factor: Factor | None = None
         self.count = self._learnt_at = 0
-        if earlier is not None:
-            self._logs = prior.carried_over(earlier.prior, earlier._logs)
-            self._learnt_at = earlier._learnt_at
+
+    def move_to(self, space: Space, prior: KernelPrior) -> None:
+        """The space has changed. The trials in memory stay, and what was learnt of the kernel."""
+        self.points = space.encode([observation.params for observation in self.observations])
+        self.units, self._factor = kernel_units(space, self.points), None
+        self.prior, self._logs = prior, prior.carried_over(self.prior, self._logs)
 
     def add(self, points: Floats, units: Floats, observations: Sequence[Observation]) -> None:
         for start in range(0, len(observations), _BATCH_TRIALS):
@@ -53,7 +56,7 @@ class Window:
 
     def factor(self, rng: np.random.Generator) -> Factor:
         """The kernel is learnt anew from time to time, and in between the factor is updated."""
-        interval = np.clip(self._learnt_at // 4, 2, self._policy.most_trials_between_learning)
+        interval = min(max(self._learnt_at // 4, 2), self._policy.most_trials_between_learning)
         if not self._learnt_at or self.count >= self._learnt_at + interval:
             self._learn(rng)
             self._factor = None

@@ -1,5 +1,6 @@
 """The encoding: values <-> positions <-> units. See `arrays` for these words."""
 
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
@@ -27,6 +28,7 @@ class Space:
         self.names = list(axes)
         self.axes = list(axes.values())
         self.column = {name: i for i, name in enumerate(axes)}
+        self._salts = np.array([_salt(name) for name in axes], dtype=np.uint64)
         self.unordered = np.array([isinstance(axis, Choice) for axis in self.axes], dtype=bool)
         rows = np.array([_describe(axis) for axis in self.axes], dtype=float)
         table = _Description(*rows.reshape(-1, len(_Description._fields)).T)
@@ -35,6 +37,7 @@ class Space:
         self._mean, self._deviation = table.mean, table.deviation
         self._log, self._normal = table.log > 0, self._deviation > 0
         self._any_log, self._any_normal = bool(self._log.any()), bool(self._normal.any())
+        self._any_stepped_float = any(isinstance(a, Float) and a.step for a in self.axes)
         self._origin = self._to_scale(self.low)
         span = self._to_scale(self.high) - self._origin
         self._span = np.where(self.unordered | (span <= 0), 1.0, span)
@@ -54,8 +57,9 @@ class Space:
             for name, value in row.items():
                 if (column := self.column.get(name)) is not None:
                     point[column] = _position(self.axes[column], value)
-        # 0.1 * 3 and 0.3 are one level.
-        snapped = self.snap(points)
+        if not (len(rows) and self._any_stepped_float):
+            return points
+        snapped = self.snap(points)  # 0.1 * 3 and 0.3 are one level
         return np.where(np.abs(snapped - points) <= 1e-6 * self.step, snapped, points)
 
     def decode(self, point: Floats) -> Params:
@@ -65,14 +69,27 @@ class Space:
             if not math.isnan(position)
         }
 
+    def fingerprints(self, points: Floats, columns: Columns = _ALL) -> list[int]:
+        """A 64-bit hash of each point: the same in every process, whatever other names exist."""
+        if not len(points):
+            return []
+        bits = (points + 0.0).view(np.uint64) + self._salts[columns]  # -0.0 is 0.0
+        for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # SplitMix64's constants
+            bits ^= bits >> np.uint64(31)
+            bits *= np.uint64(multiplier)
+        bits ^= bits >> np.uint64(31)
+        return list(bits.sum(axis=1, where=~np.isnan(points)).tolist())
+
     def snap(self, positions: Floats, columns: Columns = _ALL) -> Floats:
         """The nearest positions that the axes have."""
         low, high, step = self.low[columns], self.high[columns], self.step[columns]
-        decimals = self._decimals[columns]
         inside = np.minimum(np.maximum(positions, low), high)
         on_step = low + np.rint((inside - low) / np.where(step > 0, step, 1)) * step
-        tidy = np.where(decimals > 1, np.rint(on_step * decimals) / decimals, on_step)
-        return np.asarray(np.where(step > 0, np.minimum(np.maximum(tidy, low), high), inside))
+        if self._any_stepped_float:
+            decimals = self._decimals[columns]
+            tidy = np.where(decimals > 1, np.rint(on_step * decimals) / decimals, on_step)
+            on_step = np.maximum(tidy, low)
+        return np.asarray(np.where(step > 0, np.minimum(on_step, high), inside))
 
     def off_bounds(self, positions: Floats, columns: Columns = _ALL) -> Floats:
         return np.minimum(np.maximum(positions, self.inner_low[columns]), self.inner_high[columns])
@@ -113,6 +130,8 @@ class Space:
         return np.where(has_room, low, self.low), np.where(has_room, high, self.high)
 
     def _to_scale(self, positions: Floats, columns: Columns = _ALL) -> Floats:
+        if not (self._any_log or self._any_normal):
+            return positions
         with np.errstate(all="ignore"):  # each formula is also applied to the other axes
             if self._any_log:
                 positions = np.where(self._log[columns], np.log(np.abs(positions)), positions)
@@ -122,6 +141,8 @@ class Space:
         return positions
 
     def _from_scale(self, scaled: Floats, columns: Columns = _ALL) -> Floats:
+        if not (self._any_log or self._any_normal):
+            return scaled
         with np.errstate(all="ignore"):
             if self._any_log:
                 scaled = np.where(self._log[columns], np.exp(scaled), scaled)
@@ -190,12 +211,6 @@ def _nearest_integer(axis: Int, value: int) -> int:
     return inside - (inside - axis.low) % axis.step
 
 
-def fingerprints(points: Floats) -> list[int]:
-    """A 64-bit hash of each point, the same in every process."""
-    bits = np.where(np.isnan(points), np.inf, points + 0.0).view(np.uint64)  # -0.0 is 0.0
-    bits += np.arange(1, points.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # SplitMix64's constants
-        bits ^= bits >> np.uint64(31)
-        bits *= np.uint64(multiplier)
-    bits ^= bits >> np.uint64(31)
-    return list(bits.sum(axis=1).tolist())
+@lru_cache(maxsize=4096)
+def _salt(name: object) -> int:
+    return int.from_bytes(hashlib.sha256(ascii(name).encode()).digest()[:8], "little")

@@ -1,6 +1,5 @@
 """The conditions of a define-by-run space, kept up to date as trials come in."""
 
-import itertools
 from collections import Counter, OrderedDict, deque
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from graphlib import TopologicalSorter
@@ -141,7 +140,10 @@ class LearntConditions:
 
     def _evidence(self) -> list[Example]:
         """The latest first."""
-        landmarks = {example.number: example for example in reversed(self._landmarks.values())}
-        chosen = dict(itertools.islice(landmarks.items(), _LANDMARK_TRIALS))
+        chosen: dict[int, Example] = {}
+        for example in reversed(self._landmarks.values()):
+            chosen[example.number] = example
+            if len(chosen) == _LANDMARK_TRIALS:
+                break
         chosen.update((example.number, example) for example in self.recent)
         return [chosen[number] for number in sorted(chosen, reverse=True)]

@@ -9,8 +9,8 @@ from .encoding import Params, Space
 from .frames import FramedSpace, Frames, find_frames
 from .learnt_conditions import LearntConditions
 
-# A range counts as extended if it was less than this share of what it is now. One that follows
-# another parameter keeps growing by slivers.
+# A range counts as extended once it has grown so far that the old one is less than this share of
+# it. One that follows another parameter keeps growing by slivers.
 _EXTENDED_BELOW_SHARE = 0.95
 
 
@@ -27,6 +27,7 @@ class LearntLayout:
         self._conditions = LearntConditions()
         self._branches: set[int] = set()
         self._last_seen: dict[str, int] = {}
+        self._before_slivers: dict[str, Axis] = {}
         self._spare_names, self._largest = spare_names, 0
 
     @property
@@ -79,7 +80,10 @@ class LearntLayout:
             self.axes[name] = hull(old, axis)
             if self.axes[name] != old:
                 self._space = None
-                self.extensions += not new_range or _is_extended(old, self.axes[name])
+                before = self._before_slivers.setdefault(name, old)
+                if not new_range or _is_extended(before, self.axes[name]):
+                    self.extensions += 1
+                    del self._before_slivers[name]
 
     def declare_all(self, axes: Mapping[str, Axis]) -> None:
         after = None
@@ -124,6 +128,7 @@ class LearntLayout:
         for name in by_age[: len(by_age) - self._largest - self._spare_names * 3 // 4]:
             if self._last_seen[name] < self._conditions.count:
                 del self.axes[name]
+                self._before_slivers.pop(name, None)
                 self._conditions.forget(name)
                 self._space = None
 

@@ -9,11 +9,12 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .axes import Axis, Choice, same_kind
 from .conditions import Condition, Ranges, parent_distances
-from .encoding import Params, Space, fingerprints
+from .encoding import Params, Space
 
 _MOST_PARENTS, _MANY_LEVELS = 3, 100
 _PARENT_PRICE_MISSES, _NEAR_MISS_SHARE = 1.5, 0.3  # a further parent must explain so many misses
 _ABSENT = -1
+_BATCH_ELEMENTS = 2**12
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Examples:
     def condition(self, parents: tuple[int, ...], columns: Sequence[int]) -> Condition:
         examples = self._points[:, list(parents)]
         latest: dict[int, int] = {}
-        for row, key in enumerate(fingerprints(examples)):
+        for row, key in enumerate(self._space.fingerprints(examples, np.array(parents, dtype=int))):
             latest.setdefault(key, row)
         rows, ranges = list(latest.values()), {}
         for column in columns:
@@ -107,24 +108,28 @@ def _choose_parents(
 
     `levels` has the candidates. One with many explains any miss a little, so it must do more.
     """
-    rows = np.arange(len(forms) - 1)
 
-    def cost(total: Floats) -> float:
-        nearest = total[:-1].argmin(axis=1)
-        gap = total[rows, nearest]
+    def costs_of(totals: Floats) -> Floats:
+        """For each of several tables of distances."""
+        gaps, misses = (
+            totals[:, :-1].min(axis=2),
+            forms[totals[:, :-1].argmin(axis=2)] != forms[:-1],
+        )
         # A contradiction counts in full, a near miss in part, and a guess at a new choice not.
-        weights = np.where(gap == 0, 1, np.where(gap < 1, _NEAR_MISS_SHARE, 0))
-        return float(weights[forms[nearest] != forms[:-1]].sum())
+        weights = np.where(gaps == 0, 1, np.where(gaps < 1, _NEAR_MISS_SHARE, 0))
+        return np.asarray(weights.sum(axis=1, where=misses))
 
     parents: list[int] = []
     total = np.where(np.tri(len(forms), dtype=bool), np.inf, 0)
-    to_beat = cost(total)
+    (to_beat,) = costs_of(total[None])
+    columns, size = list(levels), max(_BATCH_ELEMENTS // total.size, 1)
     while to_beat > 0 and len(parents) < _MOST_PARENTS:
-        costs = {}
-        for column, count in levels.items():
-            surcharge = _PARENT_PRICE_MISSES * (count > _MANY_LEVELS)
-            costs[column] = cost(total + distances(column)) + surcharge
-            if costs[column] == 0:
+        costs: dict[int, float] = {}
+        for batch in (columns[start : start + size] for start in range(0, len(columns), size)):
+            surcharges = [_PARENT_PRICE_MISSES * (levels[c] > _MANY_LEVELS) for c in batch]
+            found = costs_of(total + np.array(list(map(distances, batch)))) + surcharges
+            costs.update(zip(batch, found.tolist(), strict=True))
+            if not found.all():
                 break
         best = min(costs, key=costs.__getitem__, default=None)
         if best is None or costs[best] > to_beat:

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ..forecast.leaders import LEADERS
@@ -25,6 +25,7 @@ class Ledger:
     def __post_init__(self) -> None:
         self._rows = {observation.trial: row for row, observation in enumerate(self.history)}
         self._complete = {o.row for o in self.history if o.curve and o.complete}
+        self._leaders = self._best_of(self._complete)
         self._stopped = [o.row for o in self.history if o.curve and o.estimated]
         self._outdated, self._peers_at_last_estimate = set(self._stopped), 0
         self._revised: set[int] = set()
@@ -90,19 +91,22 @@ class Ledger:
         stopped = [self.history[row] for row in self._outdated if self.history[row].estimated]
         if stopped:
             rows = sorted(self._complete)[:: 1 + len(self._complete) // _MOST_PEERS]
-            best = heapq.nsmallest(LEADERS, self._complete, key=self._merit)
-            peers = [self.history[row] for row in sorted({*rows, *best})]
+            peers = [self.history[row] for row in sorted({*rows, *self._leaders})]
             for observation in with_estimates(stopped, peers):
                 self.history[observation.row] = observation
         self._outdated, self._peers_at_last_estimate = set(), len(self._complete)
 
-    def _merit(self, row: int) -> tuple[float, tuple[float, ...]]:
-        return self.history[row].violation, self.history[row].values
+    def _best_of(self, rows: Iterable[int]) -> list[int]:
+        merits = ((self.history[row].violation, self.history[row].values, row) for row in rows)
+        return [row for *_, row in heapq.nsmallest(LEADERS, merits)]
 
     def _index_curve(self, observation: Observation) -> None:
         if observation.curve and observation.complete:
             self._complete.add(observation.row)
+            self._leaders = self._best_of({*self._leaders, observation.row})
         elif observation.curve and observation.estimated:
             self._complete.discard(observation.row)
+            if observation.row in self._leaders:
+                self._leaders = self._best_of(self._complete)
             self._stopped.append(observation.row)
             self._outdated.add(observation.row)

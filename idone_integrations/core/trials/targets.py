@@ -1,5 +1,6 @@
 """From objective values to what the models are fitted to. Lower is better throughout."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from .observation import Observation
 _SEARCH_LINEAR_SHARE = 0.3  # of the trials; the search cares for differences among the best
 _CLIFF_RATIO = 20  # times as far from the best as the next better value
 _TIE_ULPS = 8
+_LEAST_USUAL = 1e-50  # values from this to its inverse are taken as they are
 _SUM_WEIGHT = 0.05  # in the augmented Chebyshev distance, so that a dominated point never ties
 
 
@@ -28,7 +30,7 @@ class LogScale:
     def of(cls, values: Floats, linear_share: float) -> "LogScale":
         """`linear_share` of the values, which must be finite, lie within the width."""
         excess = values - values.min()
-        width = np.quantile(excess, linear_share, method="higher")
+        width = np.sort(excess)[math.ceil(linear_share * (len(excess) - 1))]
         least = excess[excess > 0].min() if excess.any() else 1
         return cls(float(values.min()), float(width or least))
 
@@ -41,7 +43,7 @@ class LogScale:
 
 def search_targets(values: Floats) -> Floats:
     """With mean 0 and deviation 1."""
-    finite = clip_infinities(values)
+    finite = clip_infinities(in_units(values, unit_of(values)))
     excess = finite - finite.min()
     # A difference of a rounding error is a tie, or it would become the scale of all targets.
     excess = _without_cliffs(np.where(excess > _TIE_ULPS * abs(np.spacing(finite)), excess, 0))
@@ -76,13 +78,27 @@ def scalarise(values: Floats, rng: np.random.Generator) -> Floats:
     """One objective from several: a Chebyshev distance to the ideal, in a random direction."""
     if values.shape[1] == 1:
         return values[:, 0]
-    values = np.column_stack([clip_infinities(column) for column in values.T])
+    values = np.column_stack([clip_infinities(in_units(v, unit_of(v))) for v in values.T])
     ideal = values.min(axis=0)
     extent = np.ptp(values[count_dominators(values) == 0], axis=0)
     extent = np.where(extent > 0, extent, np.ptp(values, axis=0))
     weighted = (values - ideal) / np.where(extent > 0, extent, 1)
     weighted *= rng.dirichlet(np.ones(values.shape[1]))
     return np.asarray(weighted.max(axis=1) + _SUM_WEIGHT * weighted.sum(axis=1))
+
+
+def unit_of(values: Floats) -> float:
+    """A power of two in which most values can be squared. Equal ones, as penalties, count once."""
+    if _LEAST_USUAL < np.abs(values).max() < 1 / _LEAST_USUAL:
+        return 1.0
+    sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
+    typical = float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 1.0
+    return 1.0 if _LEAST_USUAL < typical < 1 / _LEAST_USUAL else 2.0 ** (math.frexp(typical)[1] - 1)
+
+
+def in_units(values: Floats, unit: Floats | float) -> Floats:
+    with np.errstate(over="ignore"):  # a penalty may become infinite
+        return values / unit
 
 
 def clip_infinities(values: Floats) -> Floats:

@@ -58,13 +58,45 @@ def test_kinks_are_seldom_taken_for_noise(model):
     assert sum(map(is_right, range(6))) >= 5
 
 
-def test_a_repeated_point_settles_whether_there_is_noise():
+def test_in_a_used_up_space_an_equal_repeat_shows_that_there_is_no_noise():
     rng = np.random.default_rng(0)
     table, optimizer = rng.random(60), Optimizer({"x": Int(0, 59)})
     for x in [*range(60), 5]:
         optimizer.tell({"x": x}, table[x])
     best = optimizer.recommend()
     assert (best.params, best.value, best.uncertainty) == ({"x": table.argmin()}, table.min(), 0)
+
+
+@pytest.mark.parametrize("cached", [[0], [30], [0] * 9, [0, 1, 2, 3, 4]])
+def test_results_from_a_cache_do_not_outweigh_the_evidence_of_noise(cached):
+    rng, optimizer = np.random.default_rng(0), Optimizer({"x": Float(0, 1), "y": Float(0, 1)})
+    trials = sorted(((x - 0.4) ** 2 + y + rng.normal(0, 0.2), x, y) for x, y in rng.random((60, 2)))
+    for value, x, y in trials:
+        optimizer.tell({"x": x, "y": y}, value)
+    before = optimizer.recommend()
+    for value, x, y in (trials[rank] for rank in cached):
+        optimizer.tell({"x": x, "y": y}, value)
+    assert before.uncertainty > 0
+    assert optimizer.recommend() == before
+
+
+def test_many_equal_repeats_show_that_there_is_no_noise():
+    table, optimizer = np.random.default_rng(0).random(60), Optimizer({"x": Int(0, 99)})
+    for x in [*range(60), *range(20)]:
+        optimizer.tell({"x": x}, table[x])
+    assert optimizer.recommend().uncertainty == 0
+
+
+@pytest.mark.parametrize("scale", [2.0**-700, 2.0**600])
+def test_the_scale_of_the_values_changes_nothing(scale):
+    def recommendation(scale):
+        rng, optimizer = np.random.default_rng(0), Optimizer({"x": Float(0, 1)})
+        for x in np.linspace(0, 1, 40):
+            optimizer.tell({"x": x}, scale * ((x - 0.4) ** 2 + rng.normal(0, 0.05)))
+        best = optimizer.recommend()
+        return best.params["x"], best.value / scale, best.uncertainty / scale
+
+    assert recommendation(scale) == pytest.approx(recommendation(1))
 
 
 def test_a_blow_up_does_not_swamp_the_estimate():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from idone_integrations import Choice, Float, Int
 from idone_integrations.core.space.axes import contains, count_levels, hull
-from idone_integrations.core.space.encoding import Space, fingerprints
+from idone_integrations.core.space.encoding import Space
 from idone_integrations.core.space.equality import same_value
 
 
@@ -78,7 +78,9 @@ def test_a_decimal_step_reaches_the_upper_bound():
 
 
 def test_fingerprints_tell_apart_order_and_absence_but_not_the_sign_of_zero():
-    keys = fingerprints(np.array([[0, 1], [1, 0], [np.nan, 1], [-0.0, 1]]))
+    keys = Space(dict.fromkeys("ab", Float(0, 1))).fingerprints(
+        np.array([[0, 1], [1, 0], [np.nan, 1], [-0.0, 1]])
+    )
     assert len(set(keys[:3])) == 3
     assert keys[0] == keys[3]
 
@@ -99,3 +101,9 @@ def test_fingerprints_tell_apart_order_and_absence_but_not_the_sign_of_zero():
 def test_bad_axes_are_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_fingerprint_stays_when_other_names_come_or_go():
+    spaces = [Space(dict.fromkeys(names, Float(0, 1))) for names in ("ab", "cbad")]
+    first, second = (space.fingerprints(space.encode([{"a": 0.1, "b": 0}])) for space in spaces)
+    assert first == second
