@@ -1,4 +1,5 @@
 import inspect
+import re
 
 import pytest
 from objectives import ROOT, python
@@ -34,12 +35,14 @@ except ImportError as error:
 
 def test_the_reference_has_every_public_name_and_argument():
     reference = (ROOT / "docs" / "reference.md").read_text()
+    signatures = "".join(re.findall(r"^```text\n(.*?)^```", reference, re.DOTALL | re.MULTILINE))
     names = {
         idone_integrations: [*idone_integrations.__all__, "IDONEScheduler", "IDONESearch"],
         plots: plots.__all__,
     }
     for module, public in names.items():
         for name in public:
-            assert f"{name}(" in reference
-            for argument in inspect.signature(getattr(module, name)).parameters:
-                assert argument in reference
+            (written,) = re.findall(rf"^{name}\(([^)]*)\)", signatures, re.MULTILINE)
+            arguments = [each.split("=")[0].strip() for each in written.split(",")]
+            real = inspect.signature(getattr(module, name)).parameters
+            assert [each for each in arguments if each != "*"] == list(real)

@@ -48,7 +48,7 @@ def test_one_chance_failure_does_not_condemn_a_good_region():
 def test_failures_that_strike_anywhere_do_not_stop_the_search(model):
     rng = np.random.default_rng(0)
     study = run(lambda trial: bowl(trial) / int(rng.random() > 0.2), 120, model)
-    assert study.best_value <= (1 if model == "pairwise" else 20)
+    assert study.best_value <= (1 if model == "pairwise" else 5)  # random search: 10
 
 
 def test_a_trial_that_fails_before_its_last_parameters_leaves_the_space_whole(model):
@@ -190,8 +190,8 @@ def test_every_model_serves_both_objectives_in_their_directions(model):
         return near, -far
 
     study = run(objective, 120, model, directions=["minimize", "maximize"])
-    assert study.sampler.recommend(study, objective=0).value < 40
-    assert study.sampler.recommend(study, objective=1).value > -40
+    assert study.sampler.recommend(study, objective=0).value < 8  # random search: 10 and -26
+    assert study.sampler.recommend(study, objective=1).value > -8
 
 
 @pytest.mark.parametrize("scale", [1e160, 1e300, 1e-200])

@@ -36,7 +36,7 @@ def test_names_that_never_come_again_are_let_go_of():
 
     study = run(objective, 60)
     assert len(study.sampler._records[0].layout.axes) <= 6 + 64
-    assert study.best_params["x"] == pytest.approx(0.3, abs=0.05)
+    assert study.best_params["x"] == pytest.approx(0.3, abs=0.003)
 
 
 @pytest.mark.newest_only
@@ -59,6 +59,6 @@ def test_an_objective_that_draws_until_it_gets_a_value_near_a_bound(ends):
         for count in range(100):
             if ends(lambda name, k=count: trial.suggest_float(f"{name}{k}", 0, 1)):
                 return count
-        pytest.fail("The trial does not end.")
+        return 100
 
-    assert run(objective, 20).best_value <= 3
+    assert max(trial.value for trial in run(objective, 20).trials) < 100

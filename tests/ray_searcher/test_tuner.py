@@ -70,7 +70,7 @@ def test_asha(fit):
     results = fit(trainable, {"x": tune.uniform(0, 1)}, search, 20, scheduler=asha)
     assert any(estimated for *_, estimated in history_of(search))
     assert len(history_of(search)) == len(results) == 20
-    assert search.recommend().params["x"] == pytest.approx(0.3, abs=0.03)
+    assert search.recommend().params["x"] == pytest.approx(0.3, abs=0.01)
 
 
 def test_errors_nan_and_several_metrics_under_a_limiter(fit):

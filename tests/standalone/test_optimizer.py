@@ -27,7 +27,7 @@ SMALL = {"x": Int(0, 2), "y": Choice(["p", "q"]), "z": Float(0, 1, step=0.5)}
 def test_it_finds_the_bottom_of_a_bowl_and_repeats_nothing(model):
     points = drive(Optimizer(BOWL_SPACE, model=model, seed=0), bowl_at, 120)
     assert distinct(points) == 120
-    assert min(map(bowl_at, points)) <= (0 if model == "pairwise" else 10)
+    assert min(map(bowl_at, points)) <= (0 if model == "pairwise" else 2)  # random search: 10
 
 
 def test_every_kind_of_axis_gets_its_own_values(model):
@@ -197,7 +197,7 @@ def test_to_the_letter_repeats_points_and_says_nothing(kind):
 def test_the_default_model_takes_1000_parameters():
     optimizer = Optimizer({f"x{i}": Int(0, 1) for i in range(1000)}, seed=0)
     sums = [sum(p.values()) for p in drive(optimizer, lambda p: sum(p.values()), 40)]
-    assert min(sums[10:]) < min(sums[:8])
+    assert min(sums) < 450  # about 420; random search gets 475
 
 
 def test_copies_of_an_unused_optimizer_without_a_seed_differ():

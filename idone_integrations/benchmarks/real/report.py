@@ -33,9 +33,9 @@ def tables(scored: Scored, samplers: Sequence[str]) -> str:
     return "\n\n".join(parts)
 
 
-def draw(scored: Scored, path: Path) -> None:
-    """Each job over all of its tables, and then the jobs together in each mode."""
-    from ..reporting.figures import convergence
+def draw(scored: Scored, path: Path) -> list[Path]:
+    """Each job over all of its tables, and the jobs together in each mode. Then the jobs alone."""
+    from ..reporting.figures import convergence, regret_in_percent
 
     panels: Grouped = {}
     in_trials = [(study.job, row) for study, row in scored.items() if study.mode == "trials"]
@@ -47,7 +47,12 @@ def draw(scored: Scored, path: Path) -> None:
     for title, row in [*in_trials, *(("together", row) for _, row in in_trials), *in_steps]:
         for sampler, results in row.items():
             panels.setdefault(title, {}).setdefault(sampler, []).extend(results)
-    convergence(panels, by_budget={title for title, _ in in_steps}).savefig(path, dpi=90)
+    figures = {path: convergence(panels, {title for title, _ in in_steps}, "log10 of the regret")}
+    if jobs := {job: panels[job] for job, _ in in_trials}:
+        figures[path.with_stem(f"{path.stem}-jobs")] = regret_in_percent(jobs)
+    for where, figure in figures.items():
+        figure.savefig(where, dpi=90)
+    return list(figures)
 
 
 def _groups(scored: Scored, mode: str) -> Iterator[tuple[str, str, list[BySampler]]]:

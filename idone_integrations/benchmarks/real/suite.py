@@ -70,8 +70,8 @@ def compare(
             "that file into it as scales.json."
         )
     if installed("plots", "matplotlib"):
-        report.draw(scored, path := runner.beside_output("real.png"))
-        lines.append(f"Plots: {path}")
+        paths = report.draw(scored, runner.beside_output("real.png"))
+        lines.append(f"Plots: {', '.join(map(str, paths))}")
     return "\n".join(lines)
 
 

@@ -28,10 +28,12 @@ def draw_all(grouped: Grouped, prefix: Path) -> list[Path]:
     return paths
 
 
-def convergence(grouped: Grouped, by_budget: Container[str] = training.NAMES) -> Figure:
+def convergence(
+    grouped: Grouped, by_budget: Container[str] = training.NAMES, score: str = "best score"
+) -> Figure:
     """The problems in `by_budget` count equal parts of a budget, and the others trials."""
     figure = Figure(layout="constrained")
-    for axes, row in _panels(figure, grouped, "best score (mean ± s.e.)", by_budget):
+    for axes, row in _panels(figure, grouped, f"{score}, lower is better (mean ± s.e.)", by_budget):
         ceiling = -math.inf
         for sampler, results in row.items():
             curves = curves_of(results)
@@ -49,6 +51,19 @@ def convergence(grouped: Grouped, by_budget: Container[str] = training.NAMES) ->
         if ceiling > floor:
             axes.set_ylim(floor - 0.04 * (ceiling - floor), ceiling + 0.04 * (ceiling - floor))
     _legend(figure)
+    return figure
+
+
+def regret_in_percent(grouped: Grouped) -> Figure:
+    """For scores that are log10 of a regret: the same curves, in units that need no glossary."""
+    figure = convergence(grouped, by_budget=())
+    figure.supylabel(
+        "validation loss above the best known\n(% of a random trial's; lower is better)", size=10
+    )
+    for axes in figure.axes:
+        low, high = axes.get_ylim()
+        ticks = [p for p in (1, 2, 3, 5, 10, 20, 30, 50, 100) if low <= math.log10(p / 100) <= high]
+        axes.set_yticks(np.log10(ticks) - 2, [f"{percent}%" for percent in ticks])
     return figure
 
 
@@ -73,7 +88,7 @@ def by_size(sizes: dict[int, dict[str, list[Result]]]) -> Figure:
         totals = [np.mean([r.seconds for r in rs]) * rs[0].run.trials for rs in runs.values()]
         score.plot(list(runs), finals, "o-", color=_COLOURS[sampler], label=sampler)
         time.semilogy(list(runs), totals, "o-", color=_COLOURS[sampler])
-    score.set(xlabel="binary variables", ylabel="best score")
+    score.set(xlabel="binary variables", ylabel="best score, lower is better")
     time.set(xlabel="binary variables", ylabel="processor time a run (s)")
     _legend(figure)
     return figure

@@ -90,8 +90,8 @@ def test_tried_points_are_known_whenever_their_names_are():
     for axes in (
         {"a": Int(0, 1)},
         {"b": Int(0, 1), "a": Int(0, 1)},
-        {"c": Choice("xy"), "b": Int(0, 1), "a": Int(0, 9)},
-        {"c": Choice("zxy"), "b": Int(0, 1), "a": Int(0, 9)},
+        {"c": Choice(["x", "y"]), "b": Int(0, 1), "a": Int(0, 9)},
+        {"c": Choice(["z", "x", "y"]), "b": Int(0, 1), "a": Int(0, 9)},
     ):
         space = Space(axes)
         tried.move_to(space, history)
