@@ -33,6 +33,9 @@ if __name__ == "__main__":
     sampler = IDONESampler(seed=0)
     study = optuna.create_study(sampler=sampler)
     study.optimize(travel_time, n_trials=200, show_progress_bar=True)
+    # On so rugged an objective, noise is hard to infer. One repeated tour proves that it is there.
+    study.enqueue_trial(study.best_params)
+    study.optimize(travel_time, n_trials=1)
     best, usual_delay = sampler.recommend(study), CITIES * MOST_DELAY / 2
     print(f"Luckiest tour: measured {study.best_value:.1f},", end=" ")
     print(f"true mean {length(study.best_params) + usual_delay:.1f}")

@@ -41,7 +41,7 @@ def test_a_pages_links_lead_somewhere(page):
 
 
 def figure(label, printed):
-    return float(re.search(rf"{label}:? (\d+\.?\d*)", printed)[1])
+    return float(re.search(rf"{re.escape(label)}:? (\d+\.?\d*)", printed)[1])
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def figure(label, printed):
         ("ray_training", {"Best accuracy": (0.94, 1), "stopped": (1, 15)}),
         ("timeout_and_cost", {"Best accuracy": (0.95, 1), "pruned": (1, 9999)}),
         ("feature_selection", {"Best accuracy": (0.95, 1), "Most features in a trial": (1, 5)}),
-        ("noisy_route", {"estimated": (170, 215)}),
+        ("noisy_route", {"estimated": (175, 215), "+-": (2, 10)}),
         ("several_workers", {"Best accuracy": (0.88, 1), "Different trials": (58, 60)}),
     ],
 )
