@@ -68,7 +68,7 @@ def test_the_band_holds_the_truth_on_the_training_jobs(yahpo):
 
 def test_the_band_holds_the_truth_on_the_first_example():
     # In this run the fits alone miss the cliff, so it takes the band's allowance for one.
-    probes = list(probe(runpy.run_path(ROOT / "examples" / "optuna_training.py")["accuracy"], 5))
+    probes = list(probe(runpy.run_path(ROOT / "examples" / "optuna_training.py")["accuracy"], 0))
     lowest_c, _, highest_c, lowest_gamma, _, _ = probes
     assert lowest_c.held and lowest_gamma.held  # a cliff, and a plateau
     assert sum(p.held for p in probes) >= 5

@@ -3,7 +3,17 @@ import warnings
 
 import optuna
 import pytest
-from objectives import TARGET, bowl, bowl_at, distinct, grid, new_study, run, sequence
+from objectives import (
+    TARGET,
+    bowl,
+    bowl_at,
+    count_user_warnings,
+    distinct,
+    grid,
+    new_study,
+    run,
+    sequence,
+)
 from optuna.distributions import IntDistribution
 
 from idone_integrations import IDONESampler
@@ -58,7 +68,11 @@ def test_awkward_choices_are_each_tried_once(model):
 def test_a_grid_is_covered_and_then_the_study_goes_on(model):
     with pytest.warns(UserWarning, match="exhausted") as said:
         study = run(grid, 30, model)
-    assert (distinct(study.trials[:25]), len(study.trials), len(said)) == (25, 30, 1)
+    assert (distinct(study.trials[:25]), len(study.trials), count_user_warnings(said)) == (
+        25,
+        30,
+        1,
+    )
 
 
 @pytest.mark.parametrize("objective", [grid, lambda trial: grid(trial) / 0])
