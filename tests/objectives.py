@@ -26,9 +26,9 @@ def grid(trial):
     return (trial.suggest_int("x", 0, 4) - 1) ** 2 + (trial.suggest_int("y", 0, 4) - 3) ** 2
 
 
-def count_user_warnings(said):
-    """The garbage collector may add others, about files that an earlier test's Ray left open."""
-    return sum(warning.category is UserWarning for warning in said)
+def count_warnings(said):
+    """Without the garbage collector's, about files that an earlier test's Ray left open."""
+    return sum(warning.category is not ResourceWarning for warning in said)
 
 
 def new_study(model="pairwise", seed=0, *, sampler=None, **settings):

@@ -7,7 +7,7 @@ from objectives import (
     TARGET,
     bowl,
     bowl_at,
-    count_user_warnings,
+    count_warnings,
     distinct,
     grid,
     new_study,
@@ -68,11 +68,7 @@ def test_awkward_choices_are_each_tried_once(model):
 def test_a_grid_is_covered_and_then_the_study_goes_on(model):
     with pytest.warns(UserWarning, match="exhausted") as said:
         study = run(grid, 30, model)
-    assert (distinct(study.trials[:25]), len(study.trials), count_user_warnings(said)) == (
-        25,
-        30,
-        1,
-    )
+    assert (distinct(study.trials[:25]), len(study.trials), count_warnings(said)) == (25, 30, 1)
 
 
 @pytest.mark.parametrize("objective", [grid, lambda trial: grid(trial) / 0])

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from objectives import count_user_warnings
+from objectives import count_warnings
 from ray import tune
 from ray.tune.utils import merge_dicts
 from searching import history_of, search_for, suggest_and_tell
@@ -93,12 +93,12 @@ def test_only_a_trial_with_todays_constants_is_recommended(make, through_a_check
         return search
 
     with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
+        warnings.simplefilter("error")
         search = run(run(IDONESearch(seed=0), make(1), 10), make(1), 11)
         assert search.recommend().value == 10
     with pytest.warns(UserWarning, match="earlier results .*'data' was") as said:
         search = run(search, make(2), 20)
-    assert (count_user_warnings(said), search.recommend().value) == (1, 20)
+    assert (count_warnings(said), search.recommend().value) == (1, 20)
     assert restored(search, tmp_path).recommend().value == 20
     with pytest.warns(UserWarning, match="earlier results"):
         assert run(search, make(1), 30).recommend().value == 10

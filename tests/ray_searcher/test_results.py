@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from objectives import BOWL_SPACE, TARGET, bowl_at, count_user_warnings, distinct, drive
+from objectives import BOWL_SPACE, TARGET, bowl_at, count_warnings, distinct, drive
 from ray import tune
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Repeater
@@ -134,7 +134,7 @@ def test_a_metric_missing_from_the_last_result_is_taken_from_an_earlier_one():
 def test_a_metric_that_never_comes_is_said_once_with_the_keys_that_did(result):
     with pytest.warns(UserWarning, match="metric 'loss'.*reported {'acc': 1, ") as said:
         suggest_and_tell(search_for(), lambda config: result, 3)
-    assert count_user_warnings(said) == 1
+    assert count_warnings(said) == 1
 
 
 def test_repeaters_mean_counts_even_if_the_last_repeat_failed():

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from objectives import BOWL_SPACE, bowl_at, count_user_warnings, distinct, drive
+from objectives import BOWL_SPACE, bowl_at, count_warnings, distinct, drive
 from scipy.spatial.distance import pdist
 
 from idone_integrations import Advanced, Basic, Choice, Float, Int, Optimizer, Pairwise
@@ -68,7 +68,7 @@ def test_a_used_up_space_is_said_once_and_good_points_are_measured_again(model):
     optimizer = Optimizer(SMALL, model=model, seed=0)
     with pytest.warns(UserWarning, match="exhausted") as said:
         points = drive(optimizer, lambda p: p["x"] + p["z"], 40)
-    assert count_user_warnings(said) == 1
+    assert count_warnings(said) == 1
     assert distinct(points[:18]) == 18
     assert np.mean([p["x"] + p["z"] for p in points[18:]]) < 1.2  # at random, 1.5
 
@@ -188,7 +188,7 @@ def test_a_small_memory_still_finds_the_bottom():
 def test_to_the_letter_repeats_points_and_says_nothing(kind):
     optimizer = Optimizer(dict.fromkeys("abcdef", Int(0, 1)), model=kind(paper=True), seed=0)
     with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
+        warnings.simplefilter("error")
         points = drive(optimizer, lambda p: 10 * sum(p.values()), 100)
     # Equation 6 leaves the minimum unchanged with probability (5/6)^6 = 0.33.
     assert 10 <= sum(not any(p.values()) for p in points[40:]) <= 30

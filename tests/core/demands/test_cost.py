@@ -5,7 +5,7 @@ import time
 import numpy as np
 import optuna
 import pytest
-from objectives import bowl, count_user_warnings, drive, run, sequence
+from objectives import bowl, count_warnings, drive, run, sequence
 
 from idone_integrations import Choice, Float, IDONESampler, Optimizer
 from idone_integrations.core.demands.cost import CostModel
@@ -85,14 +85,14 @@ def test_a_useless_cost_is_said_once_and_the_result_counts(cost):
     with pytest.warns(UserWarning, match="not a positive, finite number") as said:
         for value in range(8):
             optimizer.tell(optimizer.ask(), value, cost=cost)
-    assert (count_user_warnings(said), optimizer.recommend().value) == (1, 0)
+    assert (count_warnings(said), optimizer.recommend().value) == (1, 0)
 
 
 @pytest.mark.parametrize("cost", [lambda t: t.user_attrs["absent"], lambda t: "long", lambda t: 0])
 def test_a_study_outlives_a_cost_that_cannot_be_had(cost):
     with pytest.warns(UserWarning, match="The cost of trial 0") as said:
         study = run(bowl, 12, sampler=IDONESampler(seed=0, cost=cost))
-    assert (count_user_warnings(said), sequence(study)) == (1, sequence(run(bowl, 12)))
+    assert (count_warnings(said), sequence(study)) == (1, sequence(run(bowl, 12)))
 
 
 def test_bad_arguments_are_named():
