@@ -51,10 +51,24 @@ def tuner(sabotage):
     return tune.Tuner(trainable, param_space=SPACE, tune_config=config, run_config=place)
 
 
+def snapshot_in(place):
+    return {file.name: file.read_bytes() for file in Path(place).glob("*state-*")}
+
+
 def saved(finished):
-    """Whether Tune's latest snapshot holds six finished trials."""
-    states = sorted((folder / "run").glob("experiment_state-*.json"))
-    return bool(states) and states[-1].read_text().count("TERMINATED") >= 6
+    """Whether storage holds a whole snapshot with six finished trials."""
+    if len(finished) < 6:
+        return False
+    # Tune copies its snapshot to storage in a thread, and a kill meanwhile leaves files cut short.
+    # It starts no other copy while a callback runs, so waiting here lets this one end.
+    earlier, stored = None, snapshot_in(folder / "run")
+    while stored != earlier:
+        time.sleep(0.5)
+        earlier, stored = stored, snapshot_in(folder / "run")
+    if stored != snapshot_in(finished[0].local_experiment_path):
+        return False
+    [state] = (folder / "run").glob("experiment_state-*.json")
+    return state.read_text().count("TERMINATED") >= 6
 
 
 def remove_worker_node():
