@@ -12,8 +12,9 @@ _MOVED = {
     "core.recommendation": "core.answers.recommendation",
     "core.scipy_style": "standalone.minimize",
 }
+MOVED_WITH_RAY = {"ray_searcher.placeholders": "ray_searcher.space.placeholders"}
 
 
-def register() -> None:
-    for old, new in _MOVED.items():
+def register(moved: dict[str, str] = _MOVED) -> None:
+    for old, new in moved.items():
         sys.modules[f"{__package__}.{old}"] = import_module(f"{__package__}.{new}")

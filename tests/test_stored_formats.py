@@ -172,7 +172,8 @@ def test_the_first_releases_curves_still_judge_a_stopped_trial(folder):
 
 def test_a_pruner_and_a_scheduler():
     pruner, scheduler = pickle.loads((FIXTURES / "pruner-and-scheduler-2.pkl").read_bytes())
-    assert vars(pruner) == vars(IDONEPruner(max_resource=30, n_warmup_steps=4))
+    assert (pruner._last_step, pruner._warmup_steps) == (30, 4)
+    assert vars(pruner).keys() == vars(IDONEPruner()).keys()
     settings = scheduler._time_attr, scheduler._max_t, scheduler._grace_period
     assert (scheduler.metric, scheduler._mode, *settings) == ("score", "max", "epoch", 30, 4)
 

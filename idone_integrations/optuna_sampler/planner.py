@@ -35,7 +35,8 @@ class Planner:
     def begin(self, search_space: dict[str, BaseDistribution]) -> Params:
         """Plan the whole trial, and give the values that Optuna may have in advance."""
         layout, plan = self._record.layout, self._plan
-        plan.fixed = self._held_fixed(search_space) | plan.fixed
+        held = self._held_fixed(search_space)
+        plan.held, plan.fixed = list(held), held | plan.fixed
         if layout.axes:
             self._make({})
         # Optuna raises if a value was promised for another kind of distribution, so promise only
@@ -141,7 +142,8 @@ class Planner:
 
     def _publish(self) -> None:
         axes, with_cost = self._record.layout.axes, self._record.cost is not None
-        publish_plan(self._study, self._trial, axes, self._plan.params, with_cost=with_cost)
+        params, held = self._plan.params, self._plan.held
+        publish_plan(self._study, self._trial, axes, params, with_cost=with_cost, held=held)
 
     def _draw(self, name: str, axis: Axis) -> None:
         params, options = self._plan.params, self._record.engine.options

@@ -8,16 +8,17 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from ..core.forecast.curve import Curve
 from ..core.loop.engine import Engine
 from ..core.loop.options import Options
 from ..core.space.encoding import Params
 from ..core.space.learnt_layout import LearntLayout
 from ..core.trials.costs import Cost, CostReader
-from ..core.trials.curves import Report, thinned
 from ..core.trials.observation import Ending, Outcome
 from .distributions import Translator
 from .reading import Bookmark
-from .storage import constraints_of, is_planned, read_plan
+from .storage import comes_from_elsewhere, constraints_of, is_planned, read_plan
+from .under_tune import reports_if_ended_by_tune
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Plan:
     started: datetime | None
     params: Params = field(default_factory=dict)
     fixed: Params = field(default_factory=dict)  # enqueued, or held by PartialFixedSampler
+    held: list[str] = field(default_factory=list)  # the names of the latter
     promised: Params = field(default_factory=dict)  # Optuna has them, and will not ask again
     compared: int = 0  # of the trial's parameters, those found to agree with the plan
     attempts: int = 0
@@ -63,10 +65,11 @@ class StudyRecord:
         """Read what is new or still running. True if that was more than one trial."""
         unread = self._bookmark.advance(trials)
         self.has_waiting_trials = any(trial.state == TrialState.WAITING for trial in unread)
+        foreign = comes_from_elsewhere([t for t in unread if t.state.is_finished()], self.name)
         # In the order in which they ended, which is how a sampler that was there has seen them.
         for trial in sorted(unread, key=lambda trial: trial.datetime_complete or datetime.max):
             if trial.state.is_finished():
-                self._read_finished(trial)
+                self._read_finished(trial, is_foreign=trial.number in foreign)
             else:
                 self.layout.declare_all(self.translator.stored_axes(trial.distributions))
                 if expected := self._expected(trial):
@@ -87,7 +90,7 @@ class StudyRecord:
         names = self.translator.ambiguous & meant.keys() & trial.params.keys()
         return trial.params | {k: meant[k] for k in names if meant[k] == trial.params[k]}
 
-    def _read_finished(self, trial: FrozenTrial) -> None:
+    def _read_finished(self, trial: FrozenTrial, *, is_foreign: bool) -> None:
         self.plans.pop(trial.number, None)
         if not trial.params:
             self.engine.release(trial.number)
@@ -98,15 +101,16 @@ class StudyRecord:
         )
         values = [s * v for s, v in zip(self.signs, trial.values, strict=True)] if complete else []
         pruned = trial.state == TrialState.PRUNED
-        if len(self.signs) == 1 and (steps := thinned(trial.intermediate_values)):
-            curve = {step: [self.signs[0] * trial.intermediate_values[step]] for step in steps}
-            self.engine.report(trial.number, {step: Report(curve[step]) for step in steps})
+        ending, curve = Ending.STOPPED if pruned else Ending.COMPLETE, None
+        if reports := reports_if_ended_by_tune(trial):
+            ending = Ending.INTERRUPTED
+        if len(self.signs) == 1 and (reports := reports or trial.intermediate_values):
+            curve = Curve.of_numbers(reports, self.signs[0])
             # Pruning without a report, which is how objectives turn a point down, is a failure.
-            values = curve[steps[-1]] if pruned else values
-        ending = Ending.STOPPED if pruned else Ending.COMPLETE
+            values = curve.values[-1].tolist() if pruned else values
         constraints, cost = constraints_of(trial), self._cost_of(trial) if values else None
-        imported = not is_planned(trial, with_cost=self.cost is not None)
-        outcome = Outcome(self.received(trial), values, ending, constraints, cost, imported)
+        imported = is_foreign or not is_planned(trial, with_cost=self.cost is not None)
+        outcome = Outcome(self.received(trial), values, ending, constraints, cost, imported, curve)
         self.engine.finish(trial.number, outcome)
 
     def _cost_of(self, trial: FrozenTrial) -> float | None:

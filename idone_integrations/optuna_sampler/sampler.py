@@ -23,7 +23,8 @@ from ..core.trials.costs import Cost, check_cost
 from ..core.trials.observation import Observation
 from .planner import Planner
 from .record import StudyRecord
-from .storage import ConstraintsFunc, all_trials, breaches, store_constraints
+from .storage import ConstraintsFunc, all_trials, breaches, mark_as_told_by_tune, store_constraints
+from .under_tune import is_told_by_tune
 
 _MOST_STUDIES = 4  # whose models are kept; another's is rebuilt from its trials
 _SPARE_NAMES = 64  # beyond the largest trial's; so a step's work does not grow with the branches
@@ -102,6 +103,8 @@ class IDONESampler(BaseSampler):
         complete = state == TrialState.COMPLETE
         if self._constraints_func is not None and (complete or state == TrialState.PRUNED):
             store_constraints(study, trial, self._constraints_func)
+        if complete and is_told_by_tune():
+            mark_as_told_by_tune(study, trial)
         if complete and (rule := as_rule(self._allowed)):
             rule(trial.params)  # on a whole trial, a KeyError is the rule's own fault
         if self._options.stop_when_exhausted and trial.params:
@@ -163,7 +166,8 @@ class IDONESampler(BaseSampler):
                 "constraints_func": self._constraints_func,
                 "cost": self._cost,
             }
-            return stored.pack(plain, self._records, optuna.__version__)
+            added = stored.added_attributes(self, IDONESampler(seed=0))
+            return stored.pack(plain | added, self._records, optuna.__version__)
 
     def __setstate__(self, state: stored.Plain) -> None:
         self._records = stored.unpack(state, "The pickled IDONESampler", optuna.__version__) or []
@@ -173,6 +177,7 @@ class IDONESampler(BaseSampler):
         if state["format"] == 1 and not self._seeded and stored.has_empty_cache(state):
             self._options = replace(self._options, seed_is_final=False)
         self._lock = threading.RLock()
+        stored.restore_attributes(self, state)
 
 
 @results_of.register(Study)

@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import warnings
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -20,6 +21,7 @@ ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 _FORMAT = 1
 _KEY = "idone:plan:{}"
+_TUNE_KEY = "idone:tune"
 _CHUNK = 1000  # characters; escaped once more they still fit an SQL storage's 2,048
 
 
@@ -36,10 +38,19 @@ def constraints_of(trial: FrozenTrial) -> Mapping[str, float]:
 
 
 def publish_plan(
-    study: Study, trial: FrozenTrial, axes: Mapping[str, Axis], plan: Params, *, with_cost: bool
+    study: Study,
+    trial: FrozenTrial,
+    axes: Mapping[str, Axis],
+    plan: Params,
+    *,
+    with_cost: bool,
+    held: Sequence[str] = (),
 ) -> None:
     known = {name: value for name, value in plan.items() if name in axes and isinstance(name, str)}
     plain = {"format": _FORMAT, "params": params_to_plain(axes, known)}
+    plain["origin"] = _origin(study.study_name, trial)
+    if held:
+        plain["held"] = list(held)
     if with_cost:
         plain["with_cost"] = True
     text = json.dumps(plain, separators=(",", ":"), default=float)
@@ -47,11 +58,19 @@ def publish_plan(
         _set_attribute(study, trial, _KEY.format(i), text[start : start + _CHUNK])
 
 
+def mark_as_told_by_tune(study: Study, trial: FrozenTrial) -> None:
+    _set_attribute(study, trial, _TUNE_KEY, _FORMAT)
+
+
+def was_told_by_tune(trial: FrozenTrial) -> bool:
+    return trial.system_attrs.get(_TUNE_KEY) == _FORMAT
+
+
 def store_constraints(study: Study, trial: FrozenTrial, function: ConstraintsFunc) -> None:
     """Where Optuna's own samplers leave them, so that `best_trial` and the plots see them too."""
     values = None
     try:
-        values = _evaluate(function, trial)
+        values = evaluate_constraints(function, trial)
     finally:
         _set_attribute(study, trial, "constraints", values)
 
@@ -63,7 +82,7 @@ def breaches(function: ConstraintsFunc, trials: Sequence[FrozenTrial]) -> set[in
         try:
             if (
                 trial.state == TrialState.COMPLETE
-                and max(_evaluate(function, trial), default=0) > 0
+                and max(evaluate_constraints(function, trial), default=0) > 0
             ):
                 numbers.add(trial.number)
         except Exception as error:  # an earlier trial may lack what it looks for
@@ -79,7 +98,7 @@ def breaches(function: ConstraintsFunc, trials: Sequence[FrozenTrial]) -> set[in
     return numbers
 
 
-def _evaluate(function: ConstraintsFunc, trial: FrozenTrial) -> tuple[float, ...]:
+def evaluate_constraints(function: ConstraintsFunc, trial: FrozenTrial) -> tuple[float, ...]:
     returned = function(trial)
     if not np.iterable(returned) or isinstance(returned, str | Mapping):
         raise ValueError(f"constraints_func must return a list of numbers, got {returned!r}.")
@@ -97,6 +116,24 @@ def _set_attribute(study: Study, trial: FrozenTrial, key: str, value: Any) -> No
 def is_planned(trial: FrozenTrial, *, with_cost: bool) -> bool:
     """Whether one of our samplers planned it and, if `with_cost`, weighed costs in doing so."""
     return "with_cost" in _stored_plan(trial) if with_cost else _KEY.format(0) in trial.system_attrs
+
+
+def comes_from_elsewhere(trials: Sequence[FrozenTrial], study_name: str) -> set[int]:
+    """The numbers of those that were planned in another study, or were added along with such."""
+    origins = {trial.number: _stored_plan(trial).get("origin") for trial in trials}
+    foreign = {t.number for t in trials if origins[t.number] not in (None, _origin(study_name, t))}
+    last = max(foreign, default=-1)
+    return foreign | {number for number, origin in origins.items() if number < last and not origin}
+
+
+def held_names(trial: FrozenTrial) -> Sequence[str]:
+    """The parameters that PartialFixedSampler held fixed around our sampler."""
+    return list(_stored_plan(trial).get("held", ()))
+
+
+def _origin(study_name: str, trial: FrozenTrial) -> list[int]:
+    """`add_trials` carries a plan along to a study with another name, or to another number."""
+    return [zlib.crc32(study_name.encode(errors="replace")), trial.number]
 
 
 def read_plan(trial: FrozenTrial, axes: Mapping[str, Axis]) -> Params:

@@ -1,10 +1,12 @@
-"""A Tune scheduler that follows each learning curve's trend."""
+"""A Tune scheduler that goes by a forecast of each trial's result."""
 
 import math
-import warnings
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
+from ray import cloudpickle
 from ray.air.constants import TRAINING_ITERATION
 from ray.tune.experiment import Trial
 from ray.tune.result import DEFAULT_METRIC
@@ -15,28 +17,29 @@ from ..core import checks
 from ..core.forecast.race import Race
 from ..core.loop import stored
 from ..core.trials.observation import Ending
-from .logged_results import logged_results
-from .metrics import Names, Objectives, number_in
 from .searcher import IDONESearch
-
-Result = Mapping[str, Any]
-_MODES = ("min", "max")
+from .storage import checkpoint
+from .storage.given import notes_given
+from .trials.metrics import Names, Objectives, Result
+from .trials.referee import Referee
 
 
 class IDONEScheduler(FIFOScheduler):
-    """Stops a trial whose trend gives no hope of beating the best complete trial.
+    """Stops a trial once it is expected to add less to the job than a new trial would.
 
     Args:
         metric: The name of what is reported. By default `TuneConfig`'s, or else the searcher's.
         mode: "min" or "max". By default the one that comes with the metric.
         time_attr: The name of a reported number that grows as training goes on.
-        max_t: A trial is complete when it gets this far. By default the complete trials tell.
+        max_t: A trial is complete when it gets this far, if it has not ended sooner.
         grace_period: No trial is stopped at an earlier time.
     """
 
     _metric: Any  # Tune annotates it as None
     _mode: str | None
+    _given: frozenset[str]
 
+    @notes_given
     def __init__(
         self,
         *,
@@ -47,22 +50,19 @@ class IDONEScheduler(FIFOScheduler):
         grace_period: float = 1,
     ) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        _refuse_several_objectives(metric, mode)
-        if not isinstance(metric, str | None) or not isinstance(time_attr, str):
-            raise ValueError(f"metric and time_attr must be names, got {metric!r}, {time_attr!r}.")
-        if mode not in (None, *_MODES):
-            raise ValueError(f"mode must be 'min' or 'max', got {mode!r}.")
-        self._own_goal, self._time_attr = (metric, mode), time_attr
+        if not isinstance(time_attr, str):
+            raise ValueError(f"time_attr must be a name, got {time_attr!r}.")
+        self._own_goal, self._time_attr = _one_goal(metric, mode), time_attr
         self._max_t = None if max_t is None else checks.finite("max_t", max_t, positive=True)
         self._grace_period = checks.finite("grace_period", grace_period)
         if not 0 <= self._grace_period <= (self._max_t or math.inf):
             raise ValueError(f"grace_period must be from 0 to max_t, got {grace_period!r}.")
-        self._start_job(metric, mode)
+        self._inherited: stored.Plain | None = None  # an earlier job's goal and curves
+        self._start_job(*self._own_goal)
 
     def set_search_properties(self, metric: str | None, mode: str | None, **spec: Any) -> bool:
         """A job starts. False makes Tune report a second metric or mode."""
-        _refuse_several_objectives(metric, mode)
-        own_metric, own_mode = self._own_goal
+        (metric, mode), (own_metric, own_mode) = _one_goal(metric, mode), self._own_goal
         if len({own_metric, metric} - {None}) > 1 or len({own_mode, mode} - {None}) > 1:
             return False
         self._start_job(own_metric or metric, own_mode or mode)
@@ -70,90 +70,97 @@ class IDONEScheduler(FIFOScheduler):
 
     def on_trial_add(self, tune_controller: Any, trial: Trial) -> None:
         for searcher in _searchers(tune_controller):
-            metric, mode = searcher.metric, getattr(searcher, "mode", None)
-            _refuse_several_objectives(metric, mode)
-            if mode in _MODES and self._metric in (None, metric) and self._mode in (None, mode):
+            metric, mode = _one_goal(searcher.metric, getattr(searcher, "mode", None))
+            if mode and self._metric in (None, metric) and self._mode in (None, mode):
                 self._metric, self._mode = metric, mode
-        if self._mode not in _MODES:
-            raise ValueError(
-                f"IDONEScheduler has no mode for the metric {self._metric!r}; expected 'min' or "
-                "'max'. Give metric and mode to TuneConfig, or to IDONEScheduler."
-            )
-        if TRAINING_ITERATION in trial.last_result:
-            self._restored.append(trial)
+        self._refereeing().add(trial)
 
     def on_trial_result(self, tune_controller: Any, trial: Trial, result: Result) -> str:
-        self._recall_restored()
-        time = self._read(trial, result)
-        if trial.trial_id in self._stopped or self._is_hopeless(trial, time):
-            self._stopped.add(trial.trial_id)
-            return self.STOP
-        return self.STOP if time >= (self._max_t or math.inf) else self.CONTINUE
+        ends = self._refereeing().ends(trial.trial_id, result)
+        return self.STOP if ends else self.CONTINUE
 
     def on_trial_complete(self, tune_controller: Any, trial: Trial, result: Result) -> None:
-        self._recall_restored()
-        self._read(trial, result)  # the one that meets a stop criterion comes only here
-        stopped = trial.trial_id in self._stopped
-        self._race.finish(trial.trial_id, complete=not stopped)
+        stopped = self._refereeing().complete(trial.trial_id, result)
         for searcher in _searchers(tune_controller):
             if isinstance(searcher, Repeater):  # it hands on groups of trials as one
                 break
             if isinstance(searcher, IDONESearch):
-                searcher._endings[trial.trial_id] = Ending.STOPPED if stopped else Ending.COMPLETE
+                ending = Ending.STOPPED if stopped else Ending.COMPLETE
+                searcher._hear_verdict(trial.trial_id, result, ending)
+
+    def on_trial_error(self, tune_controller: Any, trial: Trial) -> None:
+        self._refereeing().drop(trial.trial_id)
+
+    def on_trial_remove(self, tune_controller: Any, trial: Trial) -> None:
+        self._refereeing().drop(trial.trial_id)
 
     def debug_string(self) -> str:
-        return f"Using IDONEScheduler: {len(self._stopped)} trials stopped early."
+        stopped = len(self._referee.stopped) if self._referee else 0
+        return f"Using IDONEScheduler: {stopped} trials stopped early."
+
+    def save(self, checkpoint_path: str | os.PathLike[str]) -> None:
+        """The settings, and the curves of the trials that have ended."""
+        state = self._state()
+        if self._referee is not None:
+            state["inherited"] = {"goal": state["goal"], "race": self._referee.curves()}
+        checkpoint.write(Path(checkpoint_path), cloudpickle.dumps(state))
+
+    def restore(self, checkpoint_path: str | os.PathLike[str]) -> None:
+        """The next job's trials have to compete with the saved ones. Given settings win."""
+        state = cloudpickle.loads(checkpoint.read(Path(checkpoint_path), "IDONEScheduler"))
+        stored.unpack(state, "The checkpoint of IDONEScheduler")
+        if "settings" not in state:
+            raise ValueError(f"{checkpoint_path} is not a checkpoint of IDONEScheduler.")
+        saved, inherited = state["settings"], state.get("inherited")
+        given = {name: value for name, value in self._settings().items() if name in self._given}
+        merged = IDONEScheduler(**saved | given)
+        if inherited:
+            _check_same_race(inherited["goal"], merged._own_goal)
+            _check_same_race([saved["time_attr"]], [merged._time_attr])
+        merged._given, merged._inherited = self._given, inherited
+        vars(self).update(vars(merged))
 
     def _start_job(self, metric: str | None, mode: str | None) -> None:
         self._metric, self._mode = metric, mode
-        self._race, self._warned = Race(), False
-        self._stopped: set[str] = set()
-        self._restored: list[Trial] = []
+        self._referee: Referee | None = None
 
-    def _read(self, trial: Trial, result: Result) -> float:
-        """Note its value, if it has one. The time is NaN if it has none."""
-        values = Objectives.of(self._metric or DEFAULT_METRIC, self._mode).from_result(result)
-        time = number_in(result, self._time_attr)
-        if values and math.isfinite(time):
-            self._race.report(trial.trial_id, time, values[0])
-        elif values and not self._warned:
-            self._warned = True
-            warnings.warn(
-                f"A result has no number for time_attr={self._time_attr!r}, so IDONEScheduler "
-                "cannot judge it.",
-                stacklevel=3,
-            )
-        return time
+    def _refereeing(self) -> Referee:
+        """The goal is not known in full before the first trial."""
+        if self._referee is None:
+            race = Race()
+            if self._inherited:
+                metric, mode = self._inherited["goal"]
+                _check_same_race((metric, mode), (self._metric, self._mode))
+                self._metric, self._mode = metric, mode
+                race = Race.from_plain(self._inherited["race"])
+            if self._mode is None:
+                raise ValueError(
+                    f"IDONEScheduler has no mode for the metric {self._metric!r}; expected 'min' "
+                    "or 'max'. Give metric and mode to TuneConfig, or to IDONEScheduler."
+                )
+            goal, period = Objectives.of(self._metric, self._mode), self._grace_period
+            self._referee = Referee(race, goal, self._time_attr, period, self._max_t)
+        return self._referee
 
-    def _is_hopeless(self, trial: Trial, time: float) -> bool:
-        in_time = self._grace_period <= time < (self._max_t or math.inf)
-        return in_time and self._race.is_hopeless(trial.trial_id, self._max_t)
-
-    def _recall_restored(self) -> None:
-        """Tune restores no scheduler. So the trials are judged again, in the order they ended."""
-        restored, self._restored = self._restored, []
-        for trial in sorted(restored, key=_order_of_ending):
-            times = [self._read(trial, result) for result in logged_results(trial)]
-            if times and trial.status == Trial.TERMINATED:
-                if stopped := self._is_hopeless(trial, times[-1]):
-                    self._stopped.add(trial.trial_id)
-                self._race.finish(trial.trial_id, complete=not stopped)
-
-    def __getstate__(self) -> stored.Plain:
+    def _settings(self) -> stored.Plain:
         names = "metric", "mode", "time_attr", "max_t", "grace_period"
         values = *self._own_goal, self._time_attr, self._max_t, self._grace_period
-        settings = dict(zip(names, values, strict=True))
-        return stored.pack({"settings": settings, "goal": (self._metric, self._mode)}, None)
+        return dict(zip(names, values, strict=True))
+
+    def _state(self) -> stored.Plain:
+        plain = {"settings": self._settings(), "goal": (self._metric, self._mode)}
+        return stored.pack(plain | {"given": self._given, "inherited": self._inherited}, None)
+
+    def __getstate__(self) -> stored.Plain:
+        """Without this job's curves: `Tuner.restore` hands its trials over again."""
+        return self._state() | stored.added_attributes(self, IDONEScheduler(), cloudpickle.Pickler)
 
     def __setstate__(self, state: stored.Plain) -> None:
         stored.unpack(state, "The pickled IDONEScheduler")
         IDONEScheduler.__init__(self, **state["settings"])
+        self._given, self._inherited = state.get("given", self._given), state.get("inherited")
         self._start_job(*state["goal"])
-
-
-def _order_of_ending(trial: Trial) -> tuple[int, int]:
-    """The stamp is in whole seconds. Within one, a trial that stopped another is the longer."""
-    return trial.last_result.get("timestamp", 0), -trial.last_result[TRAINING_ITERATION]
+        stored.restore_attributes(self, state)
 
 
 def _searchers(tune_controller: Any) -> Iterator[Any]:
@@ -163,9 +170,22 @@ def _searchers(tune_controller: Any) -> Iterator[Any]:
         yield searcher
 
 
-def _refuse_several_objectives(metric: Names, mode: Names) -> None:
-    if isinstance(metric, list | tuple) and len(Objectives.of(metric, mode or "min").names) > 1:
+def _one_goal(metric: Names, mode: Names) -> tuple[str | None, str | None]:
+    """Lists will do, if they have one objective. Either part may still be unknown."""
+    goal = Objectives.of(metric, "min" if mode is None else mode)
+    if len(goal.names) > 1:
         raise ValueError(
             f"IDONEScheduler follows one metric, and this job has several objectives: {metric!r}. "
             "A trial that is hopeless by one may lead by another, so run it without this scheduler."
         )
+    only_mode = "min" if goal.signs[0] > 0 else "max"
+    return None if metric is None else goal.names[0], None if mode is None else only_mode
+
+
+def _check_same_race(saved: Any, today: Any) -> None:
+    for old, new in zip(saved, today, strict=True):
+        if new not in (None, old) and (old, new) != (None, DEFAULT_METRIC):
+            raise ValueError(
+                f"The restored IDONEScheduler has the curves of a job that went by {old!r}, and "
+                f"this one goes by {new!r}. Make a new scheduler."
+            )

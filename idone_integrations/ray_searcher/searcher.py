@@ -21,12 +21,14 @@ from ..core.loop.stored_trials import engine_from_plain
 from ..core.models import Model, check_size
 from ..core.trials.costs import Cost, check_cost
 from ..core.trials.observation import Ending
-from . import checkpoint
-from .experiment import Evaluated, Experiment
-from .job import Job, beyond, own_parts
-from .metrics import Names, number_in
-from .placeholders import shielded
-from .reading import Reading
+from .space.placeholders import shielded
+from .space.reading import Reading
+from .storage import checkpoint
+from .storage.given import notes_given
+from .trials.earlier import evaluated_points
+from .trials.experiment import Evaluated, Experiment
+from .trials.job import Job, beyond, own_parts
+from .trials.metrics import Names, Result, meets
 
 Config = dict[str, Any]
 
@@ -51,10 +53,12 @@ class IDONESearch(Searcher):
 
     _metric: Any  # Tune's annotation leaves out the lists that it accepts
     _mode: Any
+    _given: frozenset[str]
     _experiment: Experiment | None = None
     _param_space: Mapping[str, Any] | None = None  # of the job that this very object last started
     _asked, _starting, _job_may_be_over = 0, False, False
 
+    @notes_given
     def __init__(
         self,
         space: Mapping[str, Any] | None = None,
@@ -102,14 +106,17 @@ class IDONESearch(Searcher):
         return shielded(config, [self._param_space])
 
     def on_trial_result(self, trial_id: str, result: Config) -> None:
-        self._configured().report(trial_id, result)
+        experiment = self._configured()
+        experiment.report(trial_id, result)
+        if experiment.is_rerun(trial_id) and experiment.has_usual_length(trial_id):
+            experiment.complete(trial_id, result, False, self._cost, Ending.COMPLETE)
 
     def on_trial_complete(
         self, trial_id: str, result: Config | None = None, error: bool = False
     ) -> None:
         result = result or {}
-        meets_stop = any(number_in(result, key) >= end for key, end in self._job.stop.items())
-        ending = self._endings.pop(trial_id, Ending.COMPLETE if meets_stop else None)
+        usual = Ending.COMPLETE if meets(result, self._job.stop) else None
+        ending = self._endings.pop(trial_id, usual)
         self._configured().complete(trial_id, result, error, self._cost, ending)
 
     def add_evaluated_point(
@@ -117,7 +124,7 @@ class IDONESearch(Searcher):
         parameters: Config,
         value: float | Sequence[float] | None,
         error: bool = False,
-        pruned: bool = False,
+        pruned: bool | None = False,
         intermediate_values: Sequence[float] | None = None,
     ) -> None:
         """Learn from a trial that ran elsewhere. The space need not be known yet."""
@@ -126,6 +133,11 @@ class IDONESearch(Searcher):
             self._experiment.add_point(point)
         if not self._asked:
             self._evaluated.append(point)
+
+    def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
+        """Learn from an earlier job's `ResultGrid`, analysis or trials, and from their curves."""
+        for point in evaluated_points(trials_or_analysis, metric):
+            self.add_evaluated_point(**point)
 
     def recommend(self, *, objective: int | None = None) -> Recommendation:
         """The config that is best once noise is taken into account, of those that ran to the end.
@@ -142,9 +154,13 @@ class IDONESearch(Searcher):
     def restore(self, checkpoint_path: str | os.PathLike[str]) -> None:
         """What this searcher has been given wins over the checkpoint, or is refused."""
         new, saved = self._job, IDONESearch()
-        saved.set_state(cloudpickle.loads(checkpoint.read(Path(checkpoint_path))))
+        state = cloudpickle.loads(checkpoint.read(Path(checkpoint_path), "IDONESearch"))
+        if "settings" in state:
+            raise ValueError(f"{checkpoint_path} is a checkpoint of IDONEScheduler.")
+        saved.set_state(state)
         job = saved._job.restored_into(new, used=saved._asked > 0)
-        saved._options = saved._options.overridden_by(self._options)
+        saved._options = saved._options.overridden_by(self._options, self._given)
+        saved._given = self._given
         saved._allowed, saved._cost = self._allowed or saved._allowed, self._cost or saved._cost
         saved._configure(job, resumed=self._starting or "space" not in new.own)
         if (experiment := saved._experiment) is not None:
@@ -163,6 +179,8 @@ class IDONESearch(Searcher):
             "options": (experiment.engine.options if experiment else self._options).to_plain(),
             "allowed": self._allowed,
             "cost": self._cost,
+            "given": self._given,
+            "endings": {trial: ending.name for trial, ending in self._endings.items()},
             "queue": list(self._queue),
             "evaluated": [] if self._asked else list(self._evaluated),
             "experiment": experiment and experiment.to_plain() | {"asked": self._asked},
@@ -175,7 +193,9 @@ class IDONESearch(Searcher):
         template, objectives = job.template(), job.objectives()
         self._options, self._allowed, self._cost = options, state["allowed"], state.get("cost")
         self._queue, self._evaluated = list(state["queue"]), list(state["evaluated"])
-        self._experiment, self._asked, self._starting, self._endings = None, 0, False, {}
+        self._experiment, self._asked, self._starting = None, 0, False
+        self._endings = {trial: Ending[name] for trial, name in state.get("endings", {}).items()}
+        self._given = state.get("given", options.unusual_names())
         if trials and template and objectives:
             engine = engine or engine_from_plain(options, template.layout(), trials)
             self._experiment = Experiment(template, objectives, engine, trials)
@@ -184,11 +204,19 @@ class IDONESearch(Searcher):
 
     def __getstate__(self) -> stored.Plain:
         self._job_may_be_over = True  # a new Tuner pickles us; with no param_space it says no more
-        return self.get_state()
+        return self.get_state() | stored.added_attributes(self, IDONESearch(), cloudpickle.Pickler)
 
     def __setstate__(self, state: stored.Plain) -> None:
         self.set_state(state)
         self._starting = True  # Tuner.restore opens the searcher, and then restores it
+        stored.restore_attributes(self, state)
+
+    def _hear_verdict(self, trial_id: str, result: Result, ending: Ending) -> None:
+        """From IDONEScheduler, which also sees the ends that a ConcurrencyLimiter holds back."""
+        if self._experiment is not None and self._experiment.is_rerun(trial_id):
+            self._experiment.complete(trial_id, result, False, self._cost, ending)
+        elif self._experiment is None or not self._experiment.has_result(trial_id):
+            self._endings[trial_id] = ending
 
     def _configure(self, job: Job, *, resumed: bool = False) -> None:
         """Nothing changes unless everything is sound."""
@@ -215,6 +243,7 @@ class IDONESearch(Searcher):
     def _release_all(self) -> None:
         """Tune sends no word of the trials that it cuts off when a job ends."""
         if self._experiment is not None:
+            self._experiment.end_reruns()
             for trial in list(self._experiment.engine.in_flight):
                 self._experiment.engine.release(trial)
 

@@ -138,7 +138,8 @@ class Optimizer:
             "asked": self._asked,
             "trials": engine_to_plain(self._engine),
         }
-        return stored.pack(plain, self._engine)
+        added = stored.added_attributes(self, Optimizer({"x": Int(0, 1)}, seed=0))
+        return stored.pack(plain | added, self._engine)
 
     def __setstate__(self, state: stored.Plain) -> None:
         engine = stored.unpack(state, "The pickled Optimizer")
@@ -148,6 +149,7 @@ class Optimizer:
             engine = engine_from_plain(options, DeclaredLayout(axes), state["trials"])
         self._engine, self._allowed, self._asked = engine, state["allowed"], state["asked"]
         self._costs = CostReader()
+        stored.restore_attributes(self, state)
 
 
 results_of.register(Optimizer, Optimizer._results)

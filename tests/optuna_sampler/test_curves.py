@@ -32,13 +32,15 @@ def test_such_studies_are_at_least_as_good_as_tpes(reports):
     assert np.mean(ours) <= np.mean(theirs)
 
 
-def test_thousands_of_reports_are_kept_as_a_few():
+def test_thousands_of_reports_are_compressed_once():
     study = run(bowl, 1)
     trial = study.trials[0]
     trial.intermediate_values = dict.fromkeys(range(20_000), 1.0)
     study.add_trial(trial)
     study.optimize(bowl, 1)
-    assert len(study.sampler._records[0].engine.history[1].curve.steps) < 150
+    kept = study.sampler._records[0].engine.history[1].curve.steps
+    assert len(kept) < 150
+    assert (kept[11:] / kept[10:-1]).max() < 1.12
 
 
 def floors_under(pruner, excess_of, seed):

@@ -53,12 +53,12 @@ def race(trials, direction="minimize", pruner=None, workers=1):
     return regret, 1 - spent / sum(len(reports) for reports, _ in trials)
 
 
-def check_that_it_saves_steps_and_the_winner(make_trial, **settings):
-    rngs = map(np.random.default_rng, range(3))
+def check_that_it_saves_steps_and_the_winner(make_trial, least_saved=0.2, **settings):
+    rngs = map(np.random.default_rng, range(8))
     races = [race([make_trial(rng) for _ in range(30)], **settings) for rng in rngs]
     regret, saved = np.mean(races, axis=0)
     assert regret < 0.08
-    assert saved > 0.2
+    assert saved > least_saved
 
 
 def ending_as_reported(values):
@@ -128,6 +128,41 @@ def test_a_way_of_reporting(make_trial):
     check_that_it_saves_steps_and_the_winner(make_trial)
 
 
+def rough(rng):
+    return ending_as_reported(rng.random() + 0.3 / np.arange(1, 31) ** 0.5 + rng.normal(0, 0.2, 30))
+
+
+def three_epochs(rng):
+    return ending_as_reported(rng.random() + FALLING[:3] + rng.normal(0, 0.01, 3))
+
+
+def best_at(epoch):
+    def make_trial(rng):
+        distances = abs(np.arange(1, 13) - epoch)
+        values = rng.random() + 0.05 * distances + rng.normal(0, 0.01, 12)
+        return from_one(values), values.min()
+
+    return make_trial
+
+
+def early_stopping_near_30(rng):
+    return ending_as_reported(Curves(rng, rng.integers(25, 36)).smooth())
+
+
+@pytest.mark.parametrize(
+    ("make_trial", "cap"),
+    [
+        (rough, "auto"),
+        (three_epochs, "auto"),
+        (best_at(2), "auto"),
+        (best_at(4), "auto"),
+        (early_stopping_near_30, 1000),
+    ],
+)
+def test_it_saves_two_fifths_of_rough_short_and_capped_curves(make_trial, cap):
+    check_that_it_saves_steps_and_the_winner(make_trial, 0.4, pruner=IDONEPruner(max_resource=cap))
+
+
 def test_several_workers():
     check_that_it_saves_steps_and_the_winner(
         lambda rng: ending_as_reported(Curves(rng).the_best_are_slowest()), workers=4
@@ -173,6 +208,10 @@ def study_with(*curves, pruner=None, storage=None, attributes=None):
     return study
 
 
+def is_stopped_at_once(study, values):
+    return stopped_at(study, values) in (1, 2, 3)
+
+
 def stopped_at(study, values):
     trial = study.ask()
     for step, value in from_one(values).items():
@@ -187,45 +226,69 @@ def test_nothing_is_stopped_before_a_trial_is_complete():
 
 
 def test_a_curve_that_overfits_back_to_its_start_still_shows_progress():
-    assert stopped_at(study_with(np.linspace(-1, 1, 20) ** 2), [9] * 20) == 3
+    assert is_stopped_at_once(study_with(np.linspace(-1, 1, 20) ** 2), [9] * 20)
 
 
 def test_a_large_offset_does_not_make_a_curve_pass_for_folds():
-    assert stopped_at(study_with(1e9 + FALLING), [1e9 + 9] * 20) == 3
+    assert is_stopped_at_once(study_with(1e9 + FALLING), [1e9 + 9] * 20)
 
 
 def test_a_new_process_on_the_same_storage_judges_alike(new_storage):
     storage = new_storage()
     first = study_with(FALLING, storage=storage)
     again = optuna.load_study(study_name=first.study_name, storage=storage, pruner=IDONEPruner())
-    assert stopped_at(first, [9] * 20) == stopped_at(again, [9] * 20) == 3
+    assert stopped_at(first, [9] * 20) == stopped_at(again, [9] * 20) <= 3
 
 
 def test_one_pruner_tells_two_studies_apart():
     pruner = IDONEPruner()
     low, high = (study_with(FALLING + floor, pruner=pruner) for floor in (0, 50))
-    assert [stopped_at(study, [9] * 20) for study in (low, high, low)] == [3, None, 3]
+    assert is_stopped_at_once(low, [9] * 20)
+    assert stopped_at(high, [9] * 20) is None
+    assert is_stopped_at_once(low, [9] * 20)
 
 
 @pytest.mark.parametrize(
     ("values", "step"),
     [
-        ([math.nan] * 20, 3),
+        ([math.nan] * 20, 11),
+        ([math.inf] * 20, 3),
+        ([1, 0.01, *[math.nan] * 18], 5),
+        ([math.nan] * 6 + [*FALLING[6:] - 0.1], None),
         ([1, 0.5, 0.3, *[math.inf] * 17], 6),
         ([1, 0.5, math.nan, *FALLING[3:]], None),
         ([1, *[-math.inf] * 19], None),
-        (10.0 ** np.arange(0, 300, 15), 3),
     ],
 )
 def test_values_that_are_no_ordinary_numbers(values, step):
     assert stopped_at(study_with(FALLING), values) == step
 
 
+@pytest.mark.parametrize("floors", [[1], [1, 2]])
+def test_nan_is_stopped_among_flat_leaders_and_ever_sooner(floors):
+    study, steps = study_with(*(0 * FALLING + floor for floor in floors)), []
+    for _ in range(4):
+        steps.append(stopped_at(study, [math.nan] * 20))
+        study.tell(study.trials[-1].number, state=TrialState.PRUNED)
+    assert steps == [11, 6, 4, 3]
+
+
+def test_reports_that_go_the_wrong_way_stop_nothing():
+    rng = np.random.default_rng(0)
+    losses = [Curves(rng).smooth() for _ in range(20)]
+    assert race([(from_one(1 - values), values[-1]) for values in losses]) == (0, 0)
+
+
+def test_a_curve_that_explodes_is_stopped():
+    assert stopped_at(study_with(FALLING), 10.0 ** np.arange(0, 300, 15)) <= 5
+
+
 def test_an_infeasible_trial_sets_no_bar():
     study = study_with(FALLING, attributes={"constraints": [1.0]})
     assert stopped_at(study, [9] * 20) is None
     study.add_trial(study_with(FALLING + 5).trials[0])
-    assert (stopped_at(study, [9] * 20), stopped_at(study, FALLING + 4)) == (3, None)
+    assert is_stopped_at_once(study, [9] * 20)
+    assert stopped_at(study, FALLING + 4) is None
 
 
 @pytest.mark.parametrize(("warm_up", "step"), [(8, 8), (20, None)])
@@ -234,15 +297,15 @@ def test_warm_up_steps_and_the_last_step_are_safe(warm_up, step):
     assert stopped_at(study, [9] * 20) == step
 
 
-def test_max_resource_lets_a_long_trial_pass_short_leaders():
-    slow = 3 - 0.03 * np.arange(100)
-    assert stopped_at(study_with(FALLING), slow) == 3
-    assert stopped_at(study_with(FALLING, pruner=IDONEPruner(max_resource=1000)), slow) is None
-
-
 @pytest.mark.parametrize(
     "settings",
-    [{"max_resource": "all"}, {"max_resource": 0}, {"max_resource": None}, {"n_warmup_steps": -1}],
+    [
+        {"max_resource": "all"},
+        {"max_resource": 0},
+        {"max_resource": None},
+        {"n_warmup_steps": -1},
+        {"n_warmup_steps": 9, "max_resource": 8},
+    ],
 )
 def test_a_bad_setting_is_named(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):

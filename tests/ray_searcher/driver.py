@@ -11,11 +11,12 @@ import ray
 from ray import train, tune
 from ray.cluster_utils import Cluster
 
-from idone_integrations import IDONESearch
+from idone_integrations import IDONEScheduler, IDONESearch
 
 action, folder = sys.argv[1], Path(sys.argv[2])
 SPACE = {"x": tune.randint(0, 21), "y": tune.randint(0, 21)}
 TRIALS = 16
+EXCESSES = [0] if action == "lose-a-node" else [30, 12, 4, 1, 0]
 configs = tune if hasattr(tune, "RunConfig") else train  # Train's until Ray 2.43
 
 
@@ -25,7 +26,9 @@ def trainable(config):
     (folder / f"node-{node}").touch()
     while action == "lose-a-node" and len(list(folder.glob("node-*"))) < 2:
         time.sleep(0.1)  # or one node could finish everything before the other has an actor
-    return {"loss": (config["x"] - 2) ** 2 + (config["y"] - 5) ** 2, "node": node}
+    floor = (config["x"] - 2) ** 2 + (config["y"] - 5) ** 2
+    for excess in EXCESSES:
+        configs.report({"loss": floor + excess, "node": node})
 
 
 class Sabotage(tune.Callback):
@@ -43,7 +46,7 @@ class Sabotage(tune.Callback):
 
 def tuner(sabotage):
     search = IDONESearch(seed=0)
-    config = tune.TuneConfig("min", "loss", search, num_samples=TRIALS, reuse_actors=True)
+    config = tune.TuneConfig("min", "loss", search, IDONEScheduler(), TRIALS, reuse_actors=True)
     retries = configs.FailureConfig(max_failures=3)
     place = configs.RunConfig(
         name="run", storage_path=str(folder), failure_config=retries, callbacks=[sabotage]
@@ -92,5 +95,13 @@ else:
     results = tune.Tuner.restore(str(folder / "run"), trainable, param_space=SPACE).fit()
 
 ended = [result for result in results if "loss" in result.metrics]
-trials = {r.metrics["trial_id"]: [r.config, r.metrics["loss"], r.metrics["node"]] for r in ended}
+trials = {
+    last["trial_id"]: [
+        config,
+        last["loss"],
+        last["training_iteration"] < len(EXCESSES),
+        last["node"],
+    ]
+    for config, last in ((result.config, result.metrics) for result in ended)
+}
 (folder / "trials.json").write_text(json.dumps(trials))

@@ -94,3 +94,18 @@ def test_costs_steer_the_search_and_survive(cost, tmp_path):
         restored.restore(tmp_path / "checkpoint")
         configs += suggest_and_tell(restored, train, 20)
     assert sum(config["size"] < 0.3 for config in configs) >= 60  # about 66, and 32 without costs
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, (True, "Basic")),
+        ({"stop_when_exhausted": False, "model": "pairwise"}, (False, "Pairwise")),
+    ],
+)
+def test_an_option_that_was_given_wins_even_if_it_is_the_default(given, expected, tmp_path):
+    search_for(stop_when_exhausted=True, model="basic").save(tmp_path / "checkpoint")
+    later = cloudpickle.loads(cloudpickle.dumps(IDONESearch(**given)))
+    later.restore(tmp_path / "checkpoint")
+    options = later._experiment.engine.options
+    assert (options.stop_when_exhausted, type(options.model).__name__) == expected

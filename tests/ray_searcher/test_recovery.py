@@ -22,8 +22,9 @@ def check_that_the_model_has_every_trial(folder):
     trials = json.loads((folder / "trials.json").read_text())
     search = IDONESearch()
     search.restore_from_dir(folder / "run")
-    learnt = [(params, values[0]) for params, values, *_ in history_of(search) if values]
-    assert sorted(map(repr, learnt)) == sorted(repr((c, float(v))) for c, v, _ in trials.values())
+    learnt = [(p, stopped or values[0]) for p, values, *_, stopped in history_of(search) if values]
+    ran = [(config, stopped or float(value)) for config, value, stopped, _ in trials.values()]
+    assert sorted(map(repr, learnt)) == sorted(map(repr, ran))
     assert distinct(config for config, *_ in trials.values()) == len(trials)
     return trials
 
@@ -34,6 +35,10 @@ def test_a_killed_driver_is_restored(offline, tmp_path):
     assert drive("restore", tmp_path) == 0
     trials = check_that_the_model_has_every_trial(tmp_path)
     assert len(trials) == 16
+    assert (
+        sum(stopped for key, (_, _, stopped, _) in trials.items() if key not in finished_before)
+        >= 2
+    )
     assert 6 <= len(finished_before) < 16
     assert len(trials.keys() & finished_before) >= 6
 

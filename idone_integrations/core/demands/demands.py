@@ -1,6 +1,6 @@
 """One object for all that is asked of the next trial, so that every phase of a study heeds it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..candidates.maximise import Score
 from ..candidates.region import Region
 from ..trials.observation import Observation
 from .cost import CostModel
+from .feasibility import was_put_to
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Demands:
     running: Floats  # the points of the other running trials
     log_chance: Score | None  # of being feasible; None until a trial fails or has a constraint
     costs: CostModel | None
-    constrained_since: int  # the row of the history in which the newest constraint first appears
+    first_rows: Mapping[str, int]  # of the history, in which each constraint appears
 
     def log_weight(self, points: Floats, share: Floats | float = 1.0) -> Floats:
         """The chance of being feasible, over the price of running for `share` of a whole trial."""
@@ -31,5 +32,7 @@ class Demands:
 
         The others still tell the model about the objective, but they are not the ones to beat.
         """
-        checked = [observation.row >= self.constrained_since for observation in observations]
+        checked = [
+            all(was_put_to(o, *each) for each in self.first_rows.items()) for o in observations
+        ]
         return np.asarray(self.region.contains(points) & checked)

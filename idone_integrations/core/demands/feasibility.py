@@ -1,4 +1,4 @@
-"""The chance that a trial will neither fail nor break a constraint. It serves all three models."""
+"""The chance that a trial will give a result and break no constraint, under any model."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,11 +7,13 @@ from scipy.special import log_ndtr
 
 from ..arrays import Floats, Ints
 from ..candidates.maximise import Score
+from ..regression.dual_fit import Factor
 from ..regression.kernel import kernel_units
 from ..regression.likelihood import KernelPrior
 from ..regression.window import Policy, Window
 from ..space.encoding import Space
 from ..trials.observation import Observation
+from ..trials.targets import ranking
 
 _Targets = Callable[[Sequence[Observation]], Floats]
 
@@ -28,7 +30,8 @@ class Feasibility:
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._windows: dict[_Targets, Window] = {}  # at most one each for failures and constraints
+        self._windows: dict[_Targets, Window] = {}  # for failures, stops and constraints
+        self._stops_read = 0
         self.first_rows: dict[str, int] = {}  # of each constraint in the history
 
     def move_to(self, space: Space) -> None:
@@ -50,10 +53,12 @@ class Feasibility:
         if rows := [i for i, observation in enumerate(new) if observation.constraints]:
             self._add(_constraint_targets, points[rows], [new[i] for i in rows])
 
-    def log_chance(self, rng: np.random.Generator) -> Score | None:
+    def log_chance(self, rng: np.random.Generator, history: Sequence[Observation]) -> Score | None:
         scores, failures = [], self._windows.get(_failure_targets)
         if failures and any(observation.failed for observation in failures.observations):
-            scores.append(_not_failing(failures, rng))
+            scores.append(_avoiding(_failure_targets, failures, rng))
+        if _is_led_by_a_stopped_trial(history[-_MEMORY_TRIALS:]) and rng.random() < 0.5:
+            scores.append(_avoiding(_stop_targets, self._stops(history), rng))
         if constraints := self._windows.get(_constraint_targets):
             scores.append(_within_constraints(constraints, rng))
 
@@ -63,6 +68,14 @@ class Feasibility:
 
         return total if scores else None
 
+    def _stops(self, history: Sequence[Observation]) -> Window:
+        """A pruner may stop trials that have converged, but only a complete one is a result."""
+        new = [o for o in history[-_MEMORY_TRIALS:] if o.values and o.row >= self._stops_read]
+        self._stops_read = len(history)
+        if new:
+            self._add(_stop_targets, self._space.encode([o.params for o in new]), new)
+        return self._windows[_stop_targets]
+
     def _add(self, targets: _Targets, points: Floats, observations: Sequence[Observation]) -> None:
         if targets not in self._windows:
             policy = Policy(_MEMORY_TRIALS, _both_sides, targets, most_trials_between_learning=64)
@@ -70,7 +83,7 @@ class Feasibility:
         self._windows[targets].add(points, kernel_units(self._space, points), observations)
 
     def _prior(self, targets: _Targets) -> KernelPrior:
-        noise = _FAILURE_NOISE_SHARE if targets is _failure_targets else _CONSTRAINT_NOISE_SHARE
+        noise = _CONSTRAINT_NOISE_SHARE if targets is _constraint_targets else _FAILURE_NOISE_SHARE
         return KernelPrior.default(self._space, noise=noise)
 
 
@@ -85,8 +98,25 @@ def _failure_targets(observations: Sequence[Observation]) -> Floats:
     return np.array([[float(observation.failed) for observation in observations]])
 
 
-def _constraint_targets(observations: Sequence[Observation]) -> Floats:
-    """A row for each constraint, with its sign kept and its outliers drawn in."""
+def _stop_targets(observations: Sequence[Observation]) -> Floats:
+    return np.array([[float(observation.estimated) for observation in observations]])
+
+
+def _is_led_by_a_stopped_trial(observations: Sequence[Observation]) -> bool:
+    if not any(observation.is_ahead for observation in observations):
+        return False
+    valued = [observation for observation in observations if observation.values]
+    return bool(valued[ranking(valued)[0]].estimated)
+
+
+def was_put_to(observation: Observation, constraint: str, first_row: int) -> bool:
+    """A complete trial has met one that it lacks. Any other may have ended before it was set."""
+    lacks_it_by_choice = observation.complete and observation.row >= first_row
+    return constraint in observation.constraints or lacks_it_by_choice
+
+
+def _constraint_rows(observations: Sequence[Observation]) -> Floats:
+    """One for each constraint, with its sign kept and its outliers drawn in; NaN if not known."""
     rows = []
     for name in dict.fromkeys(name for o in observations for name in o.constraints):
         values = np.array([o.constraints.get(name, np.nan) for o in observations])
@@ -94,17 +124,25 @@ def _constraint_targets(observations: Sequence[Observation]) -> Floats:
         typical = np.median(sizes) if len(sizes) else 1.0
         # A yes-or-no constraint is met at exactly 0, which is no near miss.
         met = np.isnan(values) | ((values == 0) & ~(values < 0).any())
-        rows.append(np.arcsinh(np.clip(np.where(met, -typical, values) / typical, -100, 100)))
+        row = np.arcsinh(np.clip(np.where(met, -typical, values) / typical, -100, 100))
+        first_row = min(o.row for o in observations if name in o.constraints)
+        rows.append(np.where([was_put_to(o, name, first_row) for o in observations], row, np.nan))
     return np.array(rows)
 
 
-def _not_failing(window: Window, rng: np.random.Generator) -> Score:
-    (failed,) = _failure_targets(window.observations)
+def _constraint_targets(observations: Sequence[Observation]) -> Floats:
+    """For the kernel, which all constraints share."""
+    rows = _constraint_rows(observations)
+    return np.where(np.isnan(rows), np.nanmean(rows, axis=1, keepdims=True), rows)
+
+
+def _avoiding(mishaps: _Targets, window: Window, rng: np.random.Generator) -> Score:
+    (failed,) = mishaps(window.observations)
     fit = window.factor(rng).fit(failed)
     fitted = failed - fit.factor.kernel.noise * fit.weights  # the mean at the trials themselves
     # Failures that strike everywhere alike are no reason to move.
     usual = 0.0 if failed.all() else np.clip(np.median(fitted[failed == 0]), 0, 0.9)
-    tolerated = max(_TOLERATED_RISK, 1 / failed.sum())  # a lone failure may be chance
+    tolerated = max(_TOLERATED_RISK, 1 / max(failed.sum(), 1))  # a lone failure may be chance
 
     def score(units: Floats) -> Floats:
         risk = np.clip((fit.mean(fit.similarity(units)) - usual) / (1 - usual), 0, None)
@@ -115,8 +153,17 @@ def _not_failing(window: Window, rng: np.random.Generator) -> Score:
 
 
 def _within_constraints(window: Window, rng: np.random.Generator) -> Score:
-    factor = window.factor(rng)
-    fits = [factor.fit(row) for row in _constraint_targets(window.observations)]
+    whole, rows = window.factor(rng), _constraint_rows(window.observations)
+    scores = []
+    for known in np.unique(~np.isnan(rows), axis=0):
+        factor = whole if known.all() else Factor.of(whole.kernel, whole.units[known])
+        scores.append(_meeting(factor, rows[(np.isnan(rows) != known).all(axis=1)][:, known]))
+    return lambda units: np.sum([score(units) for score in scores], axis=0)
+
+
+def _meeting(factor: Factor, rows: Floats) -> Score:
+    """For constraints that are known of the same trials."""
+    fits = [factor.fit(row) for row in rows]
 
     def score(units: Floats) -> Floats:
         similarity = fits[0].similarity(units)

@@ -40,7 +40,7 @@ class Schedule:
 
     def add(self, trial: Trial) -> None:
         turn, observation = self.turn, trial.observation
-        if self.best is None or (observation.complete and trial.merit < self.best.merit):
+        if self.best is None or _outranks(trial, self.best):
             self.best = trial
             if isinstance(turn, ModelTurn):
                 turn.found_best = True
@@ -77,3 +77,9 @@ class Schedule:
         additive = bool(self._space.levels.max() <= _MOST_ADDITIVE_LEVELS)
         least = _ADDITIVE_TURN_TRIALS if additive else _LATER_TURN_TRIALS
         return ModelTurn(max(least, descent.count * left_alone // moved), additive=additive)
+
+
+def _outranks(trial: Trial, best: Trial) -> bool:
+    """A stopped trial's value may be a raw report, in other units than the results."""
+    is_better = not best.observation.sets_standard or trial.merit < best.merit
+    return trial.observation.sets_standard and is_better

@@ -1,1 +1,1 @@
-"""Where a learning curve is heading, and whether it is worth following. Lower is better."""
+"""Where a learning curve will end, and whether it is worth following. Lower is better."""

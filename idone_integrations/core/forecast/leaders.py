@@ -1,129 +1,167 @@
-"""What the best complete curves say of one that is not complete."""
+"""What the best trials had done by a column, and what they went on to do."""
 
 import math
-import statistics
-from collections.abc import Iterable, Sequence
-from itertools import islice
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
 
-from .trend import FEWEST_REPORTS, Course
+from ..arrays import Floats
+from .clock import AGES, Clock
+from .curve import Curve
+from .results import LEADERS, Exchange, Finished, concordance, same_rank
+from .trend import Trend, share_of_repeats
 
-LEADERS = 5
-_CHANCE_OF_FALSE_PROGRESS = 0.005
-_SHORTEST_DESCENT = 6  # reports; fewer too often fall by luck
 _UNSEEN_LENGTH = 1.25  # where lengths differ, a trial may be so many times as long as any yet
-_LATEST_START = 0.5  # of the length: until then, a trial that speeds up is waited for
-_MISS_DEVIATIONS = 2
-_ASSUMED_MISS_SPREAD = 0.3  # of the mean; it counts as much as one more leader
+GUESSED_LENGTH, _GUESSED_SHARE = 20, 0.25  # while no trial is complete
+_SHAPE_SHARES = np.array([0.1, 0.25, 0.5, 0.8, 1])
+_THIRD_DIFFERENCE = 3.0  # its median size, for noise with a deviation of 1
+
+
+class Stage(NamedTuple):
+    """The leaders at one column. Each number is a median over them, unless it says otherwise."""
+
+    best: Trend
+    worst_level: float
+    ranked_nows: Floats  # of all the complete trials, sorted
+    rest: float  # what they had yet to gain
+    promise: float
+    miss: float  # the deviation of their rests
+    surprise: float  # the most that one gained beyond its promise
+    fall: float  # from their worst report so far to their finish
+    noise: float
+    tilt: float  # the slope of the complete trials' finishes against their levels
+    concordance: float  # of the complete trials' levels with their results
 
 
 class Leaders:
-    """`courses` are those of complete, feasible trials, the best result first.
+    """Complete trials that stand today, with the best result first."""
 
-    `longest` is that of the complete trial with the most reports, however bad it was.
-    """
+    are_complete = True
 
-    def __init__(self, courses: Iterable[Course] = (), longest: Course | None = None) -> None:
-        usable = (course for course in courses if len(course) >= FEWEST_REPORTS)
-        self._courses = list(islice(usable, LEADERS))
-        self._lengths_seen = self._courses if longest is None else [*self._courses, longest]
-        self.show_progress = bool(self._courses) and _show_progress(self._courses)
-        self.block = self._courses[0].block if self._courses else 1  # for curves to compare
-
-    def rule_out(self, course: Course, last_step: float | None = None) -> bool:
-        """Whether the trial cannot hope to win, and should be stopped."""
-        if not self.show_progress or course.length < FEWEST_REPORTS:
-            return False
-        best, length = self._courses[0], max(self._length_of(course, last_step), course.length)
-        share = course.length / length
-        # Its last report may be this one, and then stopping would only lose its result.
-        if share == 1 or any(course.last_step == each.last_step for each in self._lengths_seen):
-            return False
-        # The result may be a curve's best report, and not its last.
-        if course.least < best.least:
-            return False
-        if _has_diverged(course, best, share):
-            return True
-        if len(course) < FEWEST_REPORTS:
-            return False
-        if _keeps_up(course, best, share):
-            return False
-        if share < _LATEST_START and course.is_speeding_up():
-            return False
-        return course.trend(len(course)).hope(length) > self._bar() + self._miss(share)
-
-    def forecast(self, course: Course) -> float | None:
-        """The last report that it would have made. None if trends say nothing of that."""
-        if not self.show_progress or len(course) < FEWEST_REPORTS:
-            return None
-        length = max(self._length_of(course, None), course.length)
-        share = course.ages[-1] / length
-        own = course.trend(len(course))
-        own_promise = own.promise(length)
-        trends = [(each, each.trend(each.count_by(share))) for each in self._courses]
-        rest = statistics.median(trend.level - each.values[-1] for each, trend in trends)
-        promise = statistics.median(trend.promise(each.length) for each, trend in trends)
-        # It gains what the leaders did from here, but less if its line promises less.
-        enough = min(promise, rest)
-        return own.level - rest * (own_promise / enough if own_promise < enough else 1)
-
-    def _length_of(self, course: Course, last_step: float | None) -> float:
-        """The age at which it would end. If in doubt, the greater."""
-        if last_step is not None:
-            return course.age_at(last_step)
-        by_steps = {course.age_at(each.last_step) for each in self._lengths_seen}
-        by_strides = {each.length for each in self._lengths_seen}
-        agreed = [max(lengths) for lengths in (by_steps, by_strides) if len(lengths) == 1]
-        return max(agreed) if agreed else _UNSEEN_LENGTH * max(by_steps | by_strides)
-
-    def _bar(self) -> float:
-        """The best trial's last report, and more if the reports rank the trials otherwise."""
-        ends = [each.values[-1] for each in self._courses]
-        return ends[0] + (ends[0] - min(ends))
-
-    def _miss(self, share: float) -> float:
-        """How far a trial may end ahead of its hope, as by a warm-up or a late drop."""
-        misses = [
-            max(each.trend(each.count_by(share)).hope(each.length) - each.values[-1], 0)
-            for each in self._courses
+    def __init__(self, ranked: Sequence[Finished]) -> None:
+        curves = [trial.curve for trial in ranked]
+        self.objective, self.exchange = ranked[0].objective, Exchange(ranked)
+        self.clock = Clock.of(curves, complete=self.are_complete)
+        self.ages = [max(self.clock.age(curve), 1) for curve in curves]
+        self.finishes: list[float] = self.exchange.finishes.tolist()
+        rows = (self.clock.row(curve, self.objective) for curve in curves)
+        self.rows = [
+            row if len(row) else t.numbers[-1:] for row, t in zip(rows, ranked, strict=True)
         ]
-        mean = sum(misses) / len(misses)
-        spread = math.hypot(_ASSUMED_MISS_SPREAD * mean, *(miss - mean for miss in misses))
-        return max(*misses, mean + _MISS_DEVIATIONS * spread / math.sqrt(len(misses)))
+        # The best trial may have resumed late, or have begun without numbers.
+        is_number = np.isfinite(curves[0].values[:, self.objective])
+        self.first_age = float(self.clock.ages(curves[0])[is_number.argmax()]) - 0.5
+        self.top = max(float(row.max()) for row in self.rows[:LEADERS])
+        self.span = self.top - min(self.finishes[0], float(self.rows[0].min()))
+        self._last_steps = {curve.end for curve in curves[:LEADERS]}
+        self._last_steps.add(curves[int(np.argmax(self.ages))].end)
+        shapes = np.array(list(map(_shape, self.rows[:3], self.finishes)))
+        self.shape = np.median(np.arcsinh(30 * shapes[:, :-1]), axis=0).tolist()
+        self.late_share = float(np.median(shapes[:, -1])) if self.are_complete else 0.0
+        self.repeats = median(map(share_of_repeats, self.rows[:LEADERS]))
+        self._records = -np.minimum.accumulate(self.rows[0])
+        self._stages: dict[int, Stage] = {}
+
+    def length(self, age: float, cap: float | None = None) -> float:
+        """The age at which a trial of this age would end. A cap on its steps is only a bound."""
+        longest, leading = max(self.ages), self.ages[:LEADERS]
+        if longest - min(self.ages) >= 1:
+            widest = 1 if cap is None else max(leading) / min(leading)
+            longest *= max(_UNSEEN_LENGTH, widest)
+        return self._capped(longest if age <= longest else _UNSEEN_LENGTH * age, age, cap)
+
+    def may_be_at_its_end(self, curve: Curve) -> bool:
+        age = self.clock.age(curve)
+        return curve.end in self._last_steps or age >= self.length(age)
+
+    def result_by_rank(self, row: Floats) -> float:
+        """The one that has the rank of the row's last report, for reports that are no progress."""
+        reports = np.sort([each[: len(row)][-1] for each in self.rows])
+        return same_rank(float(row[-1]), reports, self.exchange.results)
+
+    def age_to_reach(self, value: float) -> float:
+        """The best trial's, or twice its length if it never got there."""
+        records = self._records
+        if -value > records[-1]:
+            return 2 * self.ages[0]
+        return float(np.interp(-value, records, AGES[: len(records)]))
+
+    def at(self, column: int) -> Stage:
+        if column not in self._stages:
+            self._stages[column] = self._stage(column)
+        return self._stages[column]
+
+    def _capped(self, length: float, age: float, cap: float | None) -> float:
+        is_known = cap is not None and self.clock.by_steps
+        return max(min(length, self.clock.age_at(cap)), age) if cap and is_known else length
+
+    def _stage(self, column: int) -> Stage:
+        rows = [row[: column + 1] for row in self.rows]
+        trends = list(map(Trend.of, rows))
+        rests, promises, falls = [], [], []
+        leading = zip(rows[:LEADERS], trends, self.finishes, self.ages, strict=False)
+        for row, trend, finish, age in leading:
+            rests.append(trend.now - finish)
+            promises.append(trend.promise(max(math.sqrt(age) - math.sqrt(AGES[column]), 0)))
+            falls.append(max(float(row.max()) - finish, 0))
+        rest, levels = median(rests), np.array([trend.level for trend in trends])
+        return Stage(
+            best=trends[0],
+            worst_level=float(levels[:LEADERS].max()),
+            ranked_nows=np.sort([trend.now for trend in trends]),
+            rest=rest,
+            promise=median(promises),
+            miss=math.hypot(*(each - rest for each in rests)) / math.sqrt(max(len(rests) - 1, 1)),
+            surprise=max(a - b for a, b in zip(rests, promises, strict=True)),
+            fall=median(falls),
+            noise=median(_noise(row, column) for row in self.rows[:LEADERS]),
+            tilt=_tilt(levels, self.exchange.finishes),
+            concordance=concordance(levels, self.exchange.results),
+        )
 
 
-def _keeps_up(course: Course, best: Course, share: float) -> bool:
-    """It is where the best trial was by then, or ahead, and has not begun to overfit."""
-    if not (then := best.count_by(share)):
-        return True
-    overfits = course.trend(len(course)).rises and best.trend(then).fall > 0
-    return course.values[-1] <= best.values[then - 1] and not overfits
+class FrontRunners(Leaders):
+    """Running trials as they were at one column, which stand in while none is complete."""
+
+    are_complete = False
+
+    def __init__(self, curves: Sequence[Curve], clock: Clock, column: int) -> None:
+        steps = clock.first_step + (AGES[: column + 1] - 1) * clock.stride
+        rows = [clock.row(curve, 0)[: column + 1] for curve in curves]
+        ranked = sorted(rows, key=lambda row: Trend.of(row).level)[:LEADERS]
+        super().__init__([Finished(Curve(steps, r[:, None], steps), r[-1]) for r in ranked])
+        self.clock, self.rows, self.ages = clock, ranked, [AGES[column]] * len(ranked)
+
+    def length(self, age: float, cap: float | None = None) -> float:
+        return self._capped(max(GUESSED_LENGTH, age / _GUESSED_SHARE), age, cap)
+
+    def may_be_at_its_end(self, curve: Curve) -> bool:
+        return False
 
 
-def _has_diverged(course: Course, best: Course, share: float) -> bool:
-    """It has lacked several numbers in a row, over a stretch in which the best trial had them."""
-    since = course.ages[-1] / course.length * share if len(course) else 0
-    return best.count_by(share) - best.count_by(since) >= FEWEST_REPORTS
+@np.errstate(all="ignore")
+def _tilt(levels: Floats, finishes: Floats) -> float:
+    """From -1 to 1. It is 0.5 where finishes follow levels one to one."""
+    these, those = levels - levels.mean(), finishes - finishes.mean()
+    slope = float(these @ those / (these @ these))
+    return 0 if math.isnan(slope) else math.atan(slope) * 2 / math.pi
 
 
-def _show_progress(courses: Sequence[Course]) -> bool:
-    """Whether reports fall with age, at least until they overfit. Those of folds do not."""
-    chances = []
-    for course in courses:
-        descent = max(int(np.argmin(course.values)) + 1, _SHORTEST_DESCENT)
-        chances.append(min(_chance_of_fall(course, count) for count in (descent, len(course))))
-    # Trials share their folds, so several curves are no more evidence than one.
-    return statistics.median_low(chances) < _CHANCE_OF_FALSE_PROGRESS
+def _shape(row: Floats, finish: float) -> Floats:
+    """How far it was from its finish, as shares of its range.
+
+    That is at some shares of its length, then at its best, and last at its best by half-time.
+    """
+    columns = AGES[: len(row)].searchsorted(AGES[len(row) - 1] * _SHAPE_SHARES - 1e-9)
+    gaps = np.array([*row[columns], row.min(), row[: columns[2] + 1].min()]) - finish
+    return np.asarray(gaps / (np.ptp(np.append(row, finish)) or 1))
 
 
-def _chance_of_fall(course: Course, count: int) -> float:
-    """That so many reports fall as they do by luck. Values show a steep fall, ranks a slow one."""
-    ages, values = course.ages[:count], course.values[:count]
-    levels, ranks = np.unique(values, return_inverse=True)
-    if len(levels) == 1:
-        return 1
-    by_value = np.corrcoef(np.log(ages), values / np.abs(levels).max())[0, 1]
-    r, freedom = min(by_value, np.corrcoef(ages, ranks)[0, 1]), len(ages) - 2
-    return float(stdtr(freedom, r * math.sqrt(freedom / max(1 - r * r, 1e-12))))
+def _noise(row: Floats, column: int) -> float:
+    """Near the column. Third differences leave out nearly all of a smooth curve."""
+    column = min(column, len(row) - 1)
+    near: list[float] = row[max(column - 6, 0) : column + 10].tolist()
+    thirds = zip(near, near[1:], near[2:], near[3:], strict=False)
+    return median([abs(a - d + 3 * (c - b)) for a, b, c, d in thirds] or [0]) / _THIRD_DIFFERENCE

@@ -1,107 +1,76 @@
-"""One learning curve, and the line that its latest reports follow."""
+"""What one row shows by its last column."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Mapping, Sequence
-from itertools import compress
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-
-FEWEST_REPORTS = 3  # that show a slope and a scatter
-_MOST_BLOCKS = 100
-_FITTED_SHARE = 0.3  # of a curve's age: the latest part, to which the line is fitted
+from .clock import AGES
 
 
 class Trend(NamedTuple):
-    """A line against the root of the age, for training gains ever less with each step."""
+    """Its lines are against the root of the age, for training gains ever less with each step."""
 
-    age: float
-    level: float
-    fall: float  # for each unit of the root; negative if the curve rises
+    last: float
+    level: float  # the mean of the latest quarter
+    now: float  # where the latest line ends
+    fall: float  # of that line, for each unit of the root
+    earlier_fall: float
+    first: float
+    least: float
+    scatter: float  # about the latest line
     fall_error: float
-    scatter: float
-
-    @property
-    def rises(self) -> bool:
-        return self.fall + self.fall_error < 0
-
-    def promise(self, age: float) -> float:
-        """What it may gain by that age, if the slope is one standard error steeper than it looks.
-
-        A rising line counts as level, and the last report may be a lucky one.
-        """
-        way = max(math.sqrt(age) - math.sqrt(self.age), 0)
-        return max(self.fall + self.fall_error, 0) * way + self.scatter
-
-    def hope(self, age: float) -> float:
-        return self.level - self.promise(age)
-
-
-class Course:
-    """A curve's finite reports, by age: 1 at the first report, and 1 more for each stride.
-
-    So steps may start anywhere and be any distance apart, also from one trial to the next.
-    """
-
-    def __init__(self, steps: Sequence[float], values: Floats, block: int = 1) -> None:
-        """Each `block` of reports counts as one, with their mean."""
-        self._first_step, self.last_step, self.block = steps[0], steps[-1], block
-        self._stride = steps[1] - steps[0] if len(steps) > 1 else 1
-        self.length, self.least = self.age_at(self.last_step), float(np.fmin.reduce(values))
-        blocks = values[: len(values) // block * block].reshape(-1, block)
-        is_finite = np.isfinite(blocks)
-        counts = is_finite.sum(axis=1)
-        means = np.where(is_finite, blocks, 0) / np.maximum(counts, 1)[:, None]
-        self.values: list[float] = means.sum(axis=1)[counts > 0].tolist()
-        self.ages = [self.age_at(step) for step in compress(steps[block - 1 :: block], counts)]
-        self._trends: dict[int, Trend] = {}
 
     @classmethod
-    def of(cls, reports: Mapping[Any, float], sign: int = 1, block: int | None = None) -> "Course":
-        """A long curve is read in blocks, for its single reports would show noise and no trend."""
-        steps = sorted(reports)
-        values = np.fromiter(map(reports.__getitem__, steps), float, len(steps))
-        return cls(steps, sign * values, block or math.ceil(len(steps) / _MOST_BLOCKS))
+    def of(cls, row: Floats) -> "Trend":
+        weights, residuals, spread = _weights(len(row) - 1)
+        last, first = float(row[-1]), float(row[0])
+        rises = row - last  # so that a large offset costs no precision
+        level, now, fall, earlier_fall = (weights @ rises).tolist()
+        scatter = math.hypot(*(residuals @ rises[-residuals.shape[1] :]).tolist())
+        least, error = float(row.min()), scatter / spread
+        return cls(last, last + level, last + now, fall, earlier_fall, first, least, scatter, error)
 
-    def __len__(self) -> int:
-        return len(self.values)
+    def promise(self, way: float) -> float:
+        """What it may gain over so many units of the root, if it is steeper than it looks."""
+        return max(self.fall + self.fall_error, 0) * way + self.scatter
 
-    def age_at(self, step: float) -> float:
-        return (step - self._first_step) / self._stride + 1
 
-    def count_by(self, share: float) -> int:
-        """How many reports it had made after that share of its length."""
-        return bisect_right(self.ages, share * self.length + 1e-9)
+def limit_of(row: Floats) -> float:
+    """Where it ends if its gains go on shrinking by the same factor: Aitken's extrapolation."""
+    if len(row) < 3:
+        return float(row[-1])
+    stride = max(len(row) // 4, 1)
+    first, middle, last = row[-1 - 2 * stride :: stride].tolist()
+    factor = min(max((middle - last) / (first - middle), 0), 0.95) if first > middle else 0
+    return float(last - (middle - last) * factor / (1 - factor))
 
-    def trend(self, count: int) -> Trend:
-        """As it was after so many reports, or as soon after as there was one."""
-        count = max(count, FEWEST_REPORTS)
-        if count not in self._trends:
-            self._trends[count] = self._fit(count)
-        return self._trends[count]
 
-    def is_speeding_up(self) -> bool:
-        """Whether its later half fell faster than the earlier, by more than noise."""
-        ages, values = self.ages, self.values
-        middle = min(max(bisect_right(ages, ages[-1] / 2), 1), len(self) - 2)
-        pace = max(values[0] - values[middle], 0) / (ages[middle] - ages[0])
-        at_that_pace = values[middle] - pace * (ages[-1] - ages[middle])
-        return values[-1] < at_that_pace - self.trend(len(self)).scatter
+def share_of_repeats(row: Floats) -> float:
+    """Of values that it has had before, as a coarse metric gives them."""
+    return 1 - len(set(row.tolist())) / len(row)
 
-    @np.errstate(all="ignore")  # reports that overflow give NaN, which stops no trial
-    def _fit(self, count: int) -> Trend:
-        earlier = bisect_right(self.ages, (1 - _FITTED_SHARE) * self.ages[count - 1])
-        fitted = slice(min(earlier, count - FEWEST_REPORTS), count)
-        first, last = self.values[0], self.values[count - 1]
-        # The scatter of a curve that explodes would let it hope for anything.
-        ceiling = first + (first - min(self.values[:count]))
-        x, y = np.sqrt(self.ages[fitted]), np.minimum(self.values[fitted], ceiling)
-        x_mean, y_mean = x.sum() / len(x), y.sum() / len(y)
-        x, y = x - x_mean, y - y_mean
-        slope = float(x @ y / (x @ x))
-        scatter = math.hypot(*(y - slope * x).tolist()) / math.sqrt(len(x) - 2)
-        level = min(float(y_mean + slope * x[-1]), last)
-        return Trend(self.ages[count - 1], level, -slope, scatter / math.sqrt(x @ x), scatter)
+
+def level_weights(column: int) -> Floats:
+    return np.asarray(_weights(column)[0][0])
+
+
+@cache
+def _weights(column: int) -> tuple[Floats, Floats, float]:
+    """All but the least report and the scatter are linear in the row."""
+    shares, roots = AGES[: column + 1] / AGES[column], np.sqrt(AGES[: column + 1])
+    weights = np.zeros((4, column + 1))
+    weights[0] = (shares > 0.75) / (shares > 0.75).sum()
+    latest = slice(max(min(int(shares.searchsorted(0.65)), column - 2), 0), column + 1)
+    start = max(min(int(shares.searchsorted(0.3)), latest.start - 1), 0)
+    earlier = slice(start, min(max(latest.start + 1, start + 2), column + 1))
+    lines = [np.vander(roots[part] - roots[part].mean(), 2) for part in (latest, earlier)]
+    fits = [np.linalg.pinv(line) for line in lines]
+    smoothing = lines[0] @ fits[0]
+    weights[1, latest], weights[2, latest] = smoothing[-1], -fits[0][0]
+    weights[3, earlier] = -fits[1][0]
+    count = len(smoothing)
+    residuals = (np.eye(count) - smoothing) * (count > 2) / math.sqrt(max(count - 2, 1))
+    return weights, residuals, float(np.linalg.norm(lines[0][:, 0])) or 1.0

@@ -47,8 +47,8 @@ class DefaultSearch:
 
     def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
         best = self.schedule.best
-        if best and best.observation.complete and not history[best.observation.row].complete:
-            # It has turned out to be a stopped trial.
+        if best and best.observation.sets_standard > history[best.observation.row].sets_standard:
+            # It has turned out to be a stopped trial, or a freak.
             self._start_anew(
                 [t._replace(observation=history[t.observation.row]) for t in self._trials]
             )

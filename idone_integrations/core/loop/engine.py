@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..arrays import Floats
+from ..forecast.curve import Report
 from ..models import Pairwise
 from ..space.axes import Axis, contains, count_levels, on_open_bound
 from ..space.encoding import Params
 from ..space.layout import Layout
-from ..trials.curves import Report
 from ..trials.interruptions import Interruptions
 from ..trials.ledger import Ledger
 from ..trials.observation import Ending, Observation, Outcome, TrialId

@@ -76,12 +76,12 @@ class Fitted:
         self.count_valued += len(valued)
 
     def demands(self, region: Region, running: Floats) -> Demands:
-        costs, constrained_since = None, max(self.feasibility.first_rows.values(), default=0)
+        costs = None
         if len(self._priced) > 1:
             points = np.array([point for point, _ in self._priced])
             costs = CostModel(self.space, points, [self.history[row] for _, row in self._priced])
-        log_chance = self.feasibility.log_chance(region.rng)
-        return Demands(region, running, log_chance, costs, constrained_since)
+        log_chance = self.feasibility.log_chance(region.rng, self.history)
+        return Demands(region, running, log_chance, costs, self.feasibility.first_rows)
 
     def _encode(self, rows: Sequence[int]) -> Floats:
         return self.space.encode([self.history[row].params for row in rows])

@@ -1,6 +1,7 @@
 """The options that Optimizer, IDONESampler and IDONESearch share."""
 
 import secrets
+from collections.abc import Set
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -40,11 +41,16 @@ class Options:
             return self
         return replace(self, seed=secrets.randbits(63), seed_is_final=True)
 
-    def overridden_by(self, given: "Options") -> "Options":
-        """With whatever `given` has other than by default."""
-        defaults = vars(Options.checked("pairwise", None, None, False)) | {"seed": given.seed}
-        changes = {name: value for name, value in vars(given).items() if value != defaults[name]}
-        return replace(self, **changes, seed=given.seed if given.seed_is_final else self.seed)
+    def overridden_by(self, other: "Options", names: Set[str]) -> "Options":
+        """With those of the other's settings that its user named."""
+        given = {name: value for name, value in vars(other).items() if name in names}
+        return replace(self, **given, seed_is_final=self.seed_is_final or "seed" in names)
+
+    def unusual_names(self) -> frozenset[str]:
+        """The settings that a user must have named."""
+        usual = vars(Options.checked("pairwise", None, None, False))
+        names = {name for name, value in vars(self).items() if value != usual[name]}
+        return frozenset(names - {"seed_is_final" if self.seed_is_final else "seed"})
 
     @property
     def to_the_letter(self) -> bool:

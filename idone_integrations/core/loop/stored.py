@@ -5,7 +5,9 @@ fitted models, so that the same code goes on exactly alike. Other code never unp
 """
 
 import hashlib
+import io
 import pickle
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cache
@@ -50,6 +52,31 @@ def unpack(state: object, what: str, framework: str = "") -> Any:
         )
     digest, fitted = state["cache"] or ("", b"")
     return pickle.loads(fitted) if digest == _code_digest() + framework else None
+
+
+def added_attributes(
+    instance: object, blank: object, pickler: type[pickle.Pickler] = pickle.Pickler
+) -> Plain:
+    """What a subclass or a user has put on the instance, beyond what a `blank` one has."""
+
+    class Probe(pickler):  # type: ignore[valid-type,misc]
+        def persistent_id(self, value: object) -> str | None:
+            return "self" if value is instance else None
+
+    added = {}
+    for name, value in vars(instance).items():
+        if name not in vars(blank) and name not in vars(type(blank)):
+            try:
+                Probe(io.BytesIO()).dump(value)
+                added[name] = value
+            except Exception as error:
+                message = f"The attribute {name!r} cannot be pickled, and is left out: {error}"
+                warnings.warn(message, stacklevel=3)
+    return {"attributes": added} if added else {}
+
+
+def restore_attributes(instance: object, state: Plain) -> None:
+    vars(instance).update(state.get("attributes", {}))
 
 
 def has_empty_cache(state: Plain) -> bool:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..forecast.curve import Curve, Report
 from ..space.axes import Axis
 from ..space.layout import Layout
-from ..trials.curves import Curve, Report
 from ..trials.ledger import Ledger
 from ..trials.observation import Observation
 from .engine import Engine
@@ -23,8 +23,7 @@ def engine_to_plain(engine: Engine) -> Plain:
             for o in ledger.history
         ],
         "details": [
-            (o.trial, o.cost, o.imported, o.curve and _curve_to_plain(o.curve))
-            for o in ledger.history
+            (o.trial, o.cost, o.imported, o.curve and o.curve.to_plain()) for o in ledger.history
         ],
         "running": {trial: params_to_plain(axes, p) for trial, p in ledger.running.items()},
         "released": {trial: params_to_plain(axes, p) for trial, p in ledger.released.items()},
@@ -64,14 +63,10 @@ def _observation(axes: Mapping[str, Axis], row: int, result: Any, details: Any) 
         estimated=estimated,
         trial=trial,
         cost=cost,
-        curve=curve and Curve(*map(np.array, curve)),
+        curve=curve and Curve.from_plain(curve),
         imported=imported,
         row=row,
     )
-
-
-def _curve_to_plain(curve: Curve) -> list[Any]:
-    return [curve.steps.tolist(), curve.values.tolist(), curve.seconds.tolist()]
 
 
 def _from_format_1(plain: Plain) -> Plain:

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 
-from .curves import Curve
+from ..forecast.curve import Curve
 from .ledger import Ledger
 from .observation import Observation
 
@@ -69,7 +69,7 @@ class Interruptions:
         return [row for end, rows in self._doubtful_by_end.items() if end <= step for row in rows]
 
     def _stop_if_outrun(self, doubted: Observation, longer: Iterable[Curve]) -> None:
-        if (own := doubted.curve) and any(rival.leads(own) for rival in longer):
+        if (own := doubted.curve) and own.is_outrun(longer):
             del self.doubtful[doubted.row]
             self._doubtful_by_end[own.end].remove(doubted.row)
             self._ledger.revise(replace(doubted, estimated=True))

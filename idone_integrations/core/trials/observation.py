@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
-from .curves import Curve
+from ..forecast.curve import Curve
 
 TrialId = int | str  # whatever a front end calls its trial
 
@@ -26,6 +26,7 @@ class Outcome:
     constraints: Mapping[str, float] = field(default_factory=dict)
     cost: float | None = None  # positive: what was spent on it
     imported: bool = False  # its point was chosen by another search, or with other aims
+    curve: Curve | None = None  # all of it, where the reports did not come one by one
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +45,7 @@ class Observation:
     row: int = 0  # in the history, where a newer estimate may stand
     share: float = 1.0  # of a whole trial, if it was stopped
     is_ahead: bool = False  # stopped, but past the end of the best complete trial's curve
+    is_freak: bool = False  # complete, but its curve shows that training did not earn its result
 
     @property
     def violation(self) -> float:
@@ -54,3 +56,7 @@ class Observation:
     @property
     def complete(self) -> bool:
         return bool(self.values) and not self.estimated
+
+    @property
+    def sets_standard(self) -> bool:
+        return self.complete and not self.is_freak

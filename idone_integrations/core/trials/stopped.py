@@ -2,87 +2,73 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..forecast.clock import Clock
+from ..forecast.curve import Curve
+from ..forecast.field import Field
 from ..forecast.leaders import Leaders
-from ..forecast.trend import Course
-from .curves import Curve
+from ..forecast.network import fitted_network
+from ..forecast.results import Finished
+from ..forecast.view import View
 from .observation import Observation
 
 
-def with_estimates(
-    stopped: Sequence[Observation], peers: Sequence[Observation]
-) -> Iterator[Observation]:
-    """The stopped trials, with values from the complete `peers`. All of them have curves.
+class Context(NamedTuple):
+    """What the rest of the study shows."""
+
+    peers: Sequence[Observation]  # complete, and with curves
+    stopped: Sequence[Curve]  # the latest
+    trials: int
+    worst_unreported: tuple[float, ...]  # of the complete trials without curves, if there are any
+
+
+def with_estimates(stopped: Sequence[Observation], study: Context) -> Iterator[Observation]:
+    """The stopped trials, which all have curves, with forecasts for values.
 
     An early report itself would blame the parameters for the training that they never got.
     """
-    objectives = [_Peers(peers, objective) for objective in range(len(stopped[0].values))]
-    by_length = sorted((o.curve for o in peers or stopped if o.curve), key=lambda curve: curve.end)
-    whole = by_length[len(peers) // 2 if peers else -1]
+    fields = [_field(study, objective) for objective in range(len(stopped[0].values))]
+    whole = [peer.curve for peer in study.peers if peer.curve] or study.stopped
+    clock = Clock.of(whole, complete=bool(study.peers))
+    length = max(sorted(map(clock.age, whole))[len(whole) // 2 if study.peers else -1], 1)
     for trial in stopped:
         if (curve := trial.curve) is not None:
-            ends = [each.estimate(curve) for each in objectives]
-            values = tuple(np.where(np.isnan(ends), trial.values, ends).tolist())
-            is_ahead = all(each.is_beaten_by(curve) for each in objectives)
-            yield replace(trial, values=values, share=curve.share_of(whole), is_ahead=is_ahead)
+            ends = [_estimate(field, curve, objective) for objective, field in enumerate(fields)]
+            values = np.where(np.isnan(ends), trial.values, ends)
+            if study.worst_unreported and not study.peers:  # reports may be in any units
+                values = np.maximum(values, study.worst_unreported)
+            yield replace(
+                trial,
+                values=tuple(values.tolist()),
+                share=min(max(clock.age(curve) / length, 1e-6), 1),
+                is_ahead=all(_is_ahead(field, curve) for field in fields),
+            )
 
 
-class _Peers:
-    """The complete trials, as one objective sees them."""
-
-    def __init__(self, peers: Sequence[Observation], objective: int) -> None:
-        self._objective = objective
-        ranked = sorted(peers, key=lambda peer: (peer.violation, peer.values[objective]))
-        self._curves = [peer.curve for peer in ranked if peer.curve]
-        self._results = np.array([peer.values[objective] for peer in ranked])
-        self._last_reports = np.array([curve.values[-1, objective] for curve in self._curves])
-        longest = max(self._curves, key=lambda curve: curve.end, default=None)
-        courses = map(self._course, self._curves)
-        self._leaders = Leaders(courses, self._course(longest) if longest else None)
-        self._steps = set(self._curves[0].steps.tolist()) if peers else set()
-        self._reports_by_step: dict[float, Floats] = {}
-
-    def estimate(self, curve: Curve) -> float:
-        """Where steps are progress, from the forecast, and otherwise from the last report."""
-        last_report = float(curve.values[-1, self._objective])
-        if not self._curves or not np.isfinite(last_report):
-            return last_report
-        count = self._count_comparable(curve)
-        if (forecast := self._leaders.forecast(self._course(curve, count))) is not None:
-            return _same_rank(forecast, self._last_reports, self._results)
-        step, report = curve.steps[count - 1], curve.values[count - 1, self._objective]
-        return _same_rank(report, self._reports_at(step), self._results)
-
-    def is_beaten_by(self, curve: Curve) -> bool:
-        """Whether it had already got further than the best complete trial did."""
-        last_report = curve.values[-1, self._objective]
-        return self._leaders.show_progress and bool(last_report < self._last_reports[0])
-
-    def _count_comparable(self, curve: Curve) -> int:
-        """Its last step may be one that longer curves were thinned of. The one before is not."""
-        *earlier, last = curve.steps[-2:].tolist()
-        return len(curve.steps) - (last not in self._steps and not self._steps.isdisjoint(earlier))
-
-    def _reports_at(self, step: float) -> Floats:
-        if step not in self._reports_by_step:
-            reports = [curve.at(np.array(step))[self._objective] for curve in self._curves]
-            self._reports_by_step[step] = np.array(reports)
-        return self._reports_by_step[step]
-
-    def _course(self, curve: Curve, count: int | None = None) -> Course:
-        return Course(curve.steps[:count].tolist(), curve.values[:count, self._objective])
+def _field(study: Context, objective: int) -> Field | None:
+    by_merit = sorted(study.peers, key=lambda peer: peer.values[objective])
+    finished = (Finished(p.curve, p.values[objective], objective) for p in by_merit if p.curve)
+    ranked = [trial for trial in finished if trial.is_usable]
+    return Field(Leaders(ranked), study.stopped, study.trials) if ranked else None
 
 
-def _same_rank(report: float, reports: Floats, results: Floats) -> float:
-    """The result that has the report's rank, for reports need not be in the objective's units."""
-    usable = np.isfinite(reports) & np.isfinite(results)
-    if not usable.any() or not np.isfinite(report):
-        return report
-    reports, results = np.sort(reports[usable]), np.sort(results[usable])
-    result_span, report_span = float(np.ptp(results)), float(np.ptp(reports))
-    slope = result_span / report_span if result_span and report_span else 1
-    beyond = report - min(max(report, reports[0]), reports[-1])
-    return float(np.interp(report, reports, results) + beyond * slope)
+def _estimate(field: Field | None, curve: Curve, objective: int) -> float:
+    last_report = float(curve.values[-1, objective])
+    if field is None or not np.isfinite(last_report):
+        return last_report
+    leaders = field.leaders
+    row = leaders.clock.row(curve, objective)
+    if not (len(row) and leaders.exchange.reports_are_progress and leaders.exchange.curves_improve):
+        return leaders.result_by_rank(row if len(row) else np.array([last_report]))
+    view = View(field, row, len(curve.steps), leaders.length(leaders.clock.age(curve)))
+    return leaders.exchange.to_result(fitted_network()(view).likely_finish)
+
+
+def _is_ahead(field: Field | None, curve: Curve) -> bool:
+    """Whether it had already got further than the best complete trial did."""
+    if field is None or not field.leaders.exchange.reports_are_progress:
+        return False
+    return bool(curve.values[-1, field.leaders.objective] < field.leaders.finishes[0])

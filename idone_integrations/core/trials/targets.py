@@ -64,13 +64,15 @@ def _without_cliffs(excess: Floats) -> Floats:
 
 
 def value_matrix(observations: Sequence[Observation]) -> Floats:
-    """(n, m). A stopped trial leads those that ran to their end only if its reports did."""
+    """(n, m). A stopped trial leads complete ones only if its reports did. A freak is middling."""
     values = np.array([observation.values for observation in observations], dtype=float)
-    estimated = np.array([observation.estimated for observation in observations])
-    if estimated.any() and not estimated.all():
-        guessed = estimated & ~np.array([observation.is_ahead for observation in observations])
-        behind_best = np.nextafter(values[~guessed].min(axis=0), np.inf)
-        values[guessed] = np.maximum(values[guessed], behind_best)
+    is_sound = np.array([observation.sets_standard for observation in observations])
+    if is_sound.any() and not is_sound.all():
+        is_freak = np.array([observation.is_freak for observation in observations])
+        may_lead = is_sound | np.array([observation.is_ahead for observation in observations])
+        behind_best = np.nextafter(values[may_lead].min(axis=0), np.inf)
+        values[is_freak] = np.quantile(values[~is_freak], 0.5, axis=0, method="higher")
+        values[~may_lead] = np.maximum(values[~may_lead], behind_best)
     return values
 
 

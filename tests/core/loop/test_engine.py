@@ -1,11 +1,11 @@
 import pytest
 
 from idone_integrations import Int
+from idone_integrations.core.forecast.curve import Report
 from idone_integrations.core.loop.engine import Engine
 from idone_integrations.core.loop.options import Options
 from idone_integrations.core.loop.request import Request
 from idone_integrations.core.space.layout import DeclaredLayout
-from idone_integrations.core.trials.curves import Report
 from idone_integrations.core.trials.observation import Ending, Outcome
 
 

@@ -7,13 +7,13 @@ from optuna.samplers import RandomSampler
 
 from idone_integrations import Choice, Float, IDONESampler, Int
 from idone_integrations.benchmarks.problems.shapes import new_names
+from idone_integrations.core.forecast.curve import Curve, Report
 from idone_integrations.core.loop.engine import Engine
 from idone_integrations.core.loop.options import Options
 from idone_integrations.core.loop.request import Request
 from idone_integrations.core.loop.tried import Tried
 from idone_integrations.core.space.encoding import Space
 from idone_integrations.core.space.layout import DeclaredLayout
-from idone_integrations.core.trials.curves import Curve, Report
 from idone_integrations.core.trials.observation import Ending, Observation, Outcome
 
 

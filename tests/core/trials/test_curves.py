@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from idone_integrations.core.trials.curves import Report, thinned
+from idone_integrations.core.forecast.curve import Report
 from idone_integrations.core.trials.ledger import Ledger
-from idone_integrations.core.trials.observation import Ending, Outcome
+from idone_integrations.core.trials.observation import Ending, Observation, Outcome
 from idone_integrations.core.trials.targets import ranking, search_targets, value_matrix
 
 
@@ -26,20 +24,36 @@ def ledger():
     return ledger
 
 
-@pytest.mark.parametrize(("early", "final"), [(20, 2), (25, 3), (8, 0.7), (50, 7)])
-def test_an_estimate_keeps_the_rank_that_a_trial_had_when_it_was_stopped(ledger, early, final):
-    assert (
-        end(ledger, {0: early}).values == end(ledger, {3: early}).values == pytest.approx([final])
-    )
+def test_estimates_keep_the_order_of_their_reports_and_are_nearer_to_the_results(ledger):
+    reports = np.array([8, 20, 25, 50])
+    estimates = np.array([end(ledger.copy(), {0: early}).values[0] for early in reports])
+    assert (np.diff(estimates) > 0).all()
+    assert (estimates < reports / 2).all()
+
+
+@pytest.mark.parametrize(("fold", "final"), [(20, 2), (25, 3), (8, 0.7), (50, 7)])
+def test_where_reports_are_no_progress_an_estimate_keeps_their_rank(fold, final):
+    ledger = Ledger()
+    for first, result in [(10, 1), (20, 2), (30, 4)]:
+        end(ledger, {0: first, 1: result, 2: 2 * result - first}, result)
+    assert end(ledger, {0: fold}).values == pytest.approx([final])
 
 
 def test_an_estimate_is_made_anew_as_curves_come_in():
-    ledger, estimates = Ledger(), []
-    estimates.append(end(ledger, {0: 25}).values)
-    for early, final in [(20, 2), (30, 4)]:
-        end(ledger, {0: early, 5: final}, final)
-        estimates.append(ledger.history[0].values)
-    assert estimates == [(25,), (7,), (3,)]
+    ledger = Ledger()
+    assert end(ledger, {1: 25}).values == (25,)
+    for floor in (2, 4):
+        end(ledger, {step: floor + 22 / step**2 for step in range(1, 21)}, floor + 22 / 400)
+    assert 2 < ledger.history[0].values[0] < 6
+
+
+def test_a_raw_report_does_not_outrank_complete_trials_that_have_no_curves():
+    ledger = Ledger()
+    end(ledger, {1: 0.001})
+    for result in (5, 7):
+        ledger.finish(f"silent {result}", Outcome({}, [result]))
+    ledger.update_estimates()
+    assert ledger.history[0].values == (7,)
 
 
 @pytest.mark.parametrize("steps", [range(10), range(1, 11), range(500, 5500, 500)])
@@ -49,17 +63,8 @@ def test_a_stopped_trials_share_is_the_same_however_steps_are_counted(steps):
     assert end(ledger, dict.fromkeys(steps[:2], 2)).share == pytest.approx(0.2)
 
 
-@given(st.integers(1, 10**5))
-def test_a_long_curve_keeps_few_reports_and_always_its_ends(length):
-    kept = thinned(reversed(range(length)))
-    assert (kept[0], kept[-1]) == (0, length - 1)
-    assert len(kept) <= 150
-    assert (np.diff(kept) > 0).all()
-
-
 def test_estimates_that_tie_with_the_best_do_not_set_the_scale(ledger):
-    for _ in range(2):
-        end(ledger, {0: 9})
+    ledger.history += [Observation({}, (0.5,), estimated=True)] * 2
     targets = search_targets(value_matrix(ledger.history)[:, 0])
     assert targets == pytest.approx(search_targets(np.array([1.0, 2, 4, 1, 1])))
     assert ranking(ledger.history)[0] == 0

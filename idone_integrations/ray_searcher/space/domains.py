@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from ray.tune.search import sample
 
-from ..core import checks
-from ..core.space.axes import Float, Int, Normal
+from ...core import checks
+from ...core.space.axes import Float, Int, Normal
 
 _DEVIATIONS = 4  # randn is unbounded; all but 1 in 15,000 of its samples lie within these
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from ray import cloudpickle
 
-from ..core.loop.stored import Plain
-from ..core.trials.observation import Observation
+from ...core.loop.stored import Plain
+from ...core.trials.observation import Observation
+from ..storage.small_pickles import Kept
 from .placeholders import is_placeholder
 from .reading import text_of
-from .small_pickles import Kept
 from .template import MISSING, Constant, Node, Template, is_primitive, walk
 
 Marks = dict[str, str | None]  # what tells a job's constants from another's; None until it is shown

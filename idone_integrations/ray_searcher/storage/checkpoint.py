@@ -21,12 +21,12 @@ def write(path: Path, payload: bytes) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def read(path: Path) -> bytes:
+def read(path: Path, owner: str) -> bytes:
     header, _, rest = path.read_bytes().partition(b"\n")
     checksum, _, payload = rest.partition(b"\n")
     version = header.removeprefix(_HEADER)
     if not header.startswith(_HEADER) or not version.isdigit():
-        raise ValueError(f"{path} is damaged, or is not a checkpoint of IDONESearch.")
+        raise ValueError(f"{path} is damaged, or is not a checkpoint of {owner}.")
     if version != _FORMAT:
         raise ValueError(
             f"{path} has format {int(version)}, and this release reads format {int(_FORMAT)}. "

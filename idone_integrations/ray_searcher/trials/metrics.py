@@ -8,9 +8,10 @@ from typing import Any
 from ray.tune.result import AUTO_RESULT_KEYS, DEFAULT_METRIC
 from ray.tune.utils import flatten_dict
 
-from ..core import checks
+from ...core import checks
 
 Names = str | Sequence[str] | None
+Result = Mapping[str, Any]
 _SIGNS = {"min": 1, "max": -1}
 
 
@@ -38,7 +39,7 @@ class Objectives:
         watched = cls.of(*tuners) if all(tuners) and tuners != (metric, mode) else None
         return cls([name for name, _ in kept], [_SIGNS[mode] for _, mode in kept], watched)
 
-    def from_result(self, result: Mapping[str, Any]) -> list[float] | None:
+    def from_result(self, result: Result) -> list[float] | None:
         """None if a metric is missing. One that is no number counts as NaN."""
         if not flatten_dict(dict(result)).keys() >= set(self.names):
             return None
@@ -52,7 +53,7 @@ class Objectives:
             raise ValueError(f"The value is {reward!r}; expected one number for each {self.names}.")
         return [s * checks.number("A value", v) for s, v in zip(self.signs, values, strict=True)]
 
-    def complaint(self, result: Mapping[str, Any]) -> str | None:
+    def complaint(self, result: Result) -> str | None:
         """NaN is an ordinary failure; nothing, or a string, in the metric's place is a mistake."""
         if all(hasattr(result.get(name), "__float__") for name in self.names):
             return None
@@ -65,7 +66,12 @@ class Objectives:
         )
 
 
-def number_in(result: Mapping[str, Any], name: str) -> float:
+def meets(result: Result, criteria: Mapping[str, Any]) -> bool:
+    """Whether any criterion of a `stop` dict ends the trial."""
+    return any(number_in(result, name) >= end for name, end in criteria.items())
+
+
+def number_in(result: Result, name: str) -> float:
     """NaN if there is none."""
     try:
         return checks.number(name, flatten_dict(dict(result)).get(name))

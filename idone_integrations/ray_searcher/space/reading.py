@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-from ..core.space.axes import Int, contains
-from ..core.space.encoding import Params
-from ..core.space.equality import same_value
+from ...core.space.axes import Int, contains
+from ...core.space.encoding import Params
+from ...core.space.equality import same_value
 from .placeholders import is_placeholder
 from .template import MISSING, Branch, Constant, Container, Leaf, Node, child_of, walk
 

@@ -8,10 +8,10 @@ from typing import Any
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.utils import flatten_dict
 
-from ..core.space.axes import Axis, Choice
-from ..core.space.equality import same_value
+from ...core.space.axes import Axis, Choice
+from ...core.space.equality import same_value
+from ..space.template import HIDDEN, MISSING, Template, has_domains
 from .metrics import Names, Objectives
-from .template import HIDDEN, MISSING, Template, has_domains
 
 Goal = tuple[Names, Names]  # metric and mode
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ray.tune.search.sample import Categorical
 
-from ..core.space.equality import same_value
+from ...core.space.equality import same_value
 
 
 def is_placeholder(value: Any, kinds: tuple[str, ...] = ("__ref_ph", "__fn_ph")) -> bool:

@@ -9,27 +9,26 @@ from ray.air.constants import TRAINING_ITERATION
 from ray.tune.result import DONE, TIME_TOTAL_S
 from ray.tune.search.variant_generator import generate_variants
 
-from ..core.answers.results import Results
-from ..core.candidates.rules import Allowed, Rule, as_rule, obeys
-from ..core.loop.engine import Engine
-from ..core.loop.options import Options
-from ..core.loop.request import Request
-from ..core.loop.stored import Plain
-from ..core.loop.stored_trials import engine_from_plain, engine_to_plain
-from ..core.space.axes import contains
-from ..core.space.encoding import Params
-from ..core.trials.costs import Cost, CostReader
-from ..core.trials.curves import Report
-from ..core.trials.observation import Ending, Observation, Outcome
-from .metrics import Objectives, number_in
-from .objects import Objects
-from .placeholders import is_placeholder
-from .reading import Reading
-from .small_pickles import Kept
-from .template import Template, child_of, walk
+from ...core.answers.results import Results
+from ...core.candidates.rules import Allowed, Rule, as_rule, obeys
+from ...core.forecast.curve import Report
+from ...core.loop.engine import Engine
+from ...core.loop.options import Options
+from ...core.loop.request import Request
+from ...core.loop.stored import Plain
+from ...core.loop.stored_trials import engine_from_plain, engine_to_plain
+from ...core.space.axes import contains
+from ...core.space.encoding import Params
+from ...core.trials.costs import Cost, CostReader
+from ...core.trials.observation import Ending, Observation, Outcome, TrialId
+from ..space.objects import Objects
+from ..space.placeholders import is_placeholder
+from ..space.reading import Reading
+from ..space.template import Template, child_of, walk
+from ..storage.small_pickles import Kept
+from .metrics import Objectives, Result, number_in
 
-Result = Mapping[str, Any]
-Evaluated = tuple[Result, Any, bool, Sequence[float]]  # config, reward, pruned, curve
+Evaluated = tuple[Result, Any, bool | None, Sequence[float]]  # config, reward, pruned, curve
 
 
 class Experiment:
@@ -128,6 +127,27 @@ class Experiment:
             spent = self._costs.read(lambda: measure(last), trial, quietly=not last)
         self.engine.finish(trial, Outcome(params, values, ending, cost=spent))
 
+    def has_result(self, trial: str) -> bool:
+        return bool((ended := self.engine.ended(trial)) and not ended.failed)
+
+    def is_rerun(self, trial: TrialId) -> bool:
+        """Whether it runs again after it had failed. A ConcurrencyLimiter hides the end of such."""
+        return trial in self.engine.in_flight and self.engine.ended(trial) is not None
+
+    def has_usual_length(self, trial: str) -> bool:
+        """Whether it has got to where all complete trials ended."""
+        ends = [each.curve.end for each in self.engine.history if each.complete and each.curve]
+        step, _ = self.engine.latest_report(trial) or (0, None)
+        return len(ends) > 1 and set(ends) == {step}
+
+    def end_reruns(self, engine: Engine | None = None) -> None:
+        """With their latest results. The curves then tell whether those are final."""
+        engine = engine or self.engine
+        for trial in list(filter(self.is_rerun, engine.in_flight)):
+            if latest := engine.latest_report(trial):
+                values = latest[1].values[: len(self.objectives.names)]
+                engine.finish(trial, Outcome(engine.in_flight[trial], values, Ending.INTERRUPTED))
+
     def add_point(self, point: Evaluated) -> None:
         config, reward, pruned, earlier = point
         reading = self._read(config)
@@ -140,6 +160,7 @@ class Experiment:
             values = curve[-1] if pruned else values
         self._note(trial, reading)
         ending = Ending.STOPPED if pruned else Ending.COMPLETE
+        ending = Ending.INTERRUPTED if pruned is None and earlier else ending
         self.engine.finish(trial, Outcome(reading.params, values, ending, imported=True))
 
     def is_new(self, point: Result, queued: list[Any]) -> bool:
@@ -153,7 +174,11 @@ class Experiment:
             rule = self._rule(allowed, self.objects.given[trial.trial])
             return self._is_runnable(trial) and obeys(rule)(trial)
 
-        history, goal = self.engine.history, self.objectives
+        engine = self.engine
+        if any(map(self.is_rerun, engine.in_flight)):  # in a copy, for they may still be running
+            engine = engine_from_plain(engine.options, engine.layout, engine_to_plain(engine))
+            self.end_reruns(engine)
+        history, goal = engine.history, self.objectives
         todays = list(filter(self.objects.had_todays_constants, history))
         if any(trial.complete and usable(trial) for trial in todays):
             history = todays

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from ray.tune.search import sample
 
-from ..core.space.axes import Axis, Choice, Float, Int, choice_index
-from ..core.space.encoding import Params
-from ..core.space.layout import DeclaredLayout
+from ...core.space.axes import Axis, Choice, Float, Int, choice_index
+from ...core.space.encoding import Params
+from ...core.space.layout import DeclaredLayout
 from .domains import to_axis, to_tune
 from .placeholders import is_placeholder, items_of
 

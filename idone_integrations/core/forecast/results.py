@@ -1,0 +1,136 @@
+"""What the complete trials' results have to do with their reports."""
+
+import math
+from collections.abc import Callable, Sequence
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from .curve import SINGLE_REPORTS, Curve
+
+LEADERS = 5
+_ROUNDING_SHARE = 1e-4  # of the range of a trial's reports
+_STILL_SHARE = 0.01  # of how far the other trials' reports move
+_FEWEST_STILL_REPORTS = 3
+
+
+class Finished(NamedTuple):
+    curve: Curve
+    result: float
+    objective: int = 0
+
+    @property
+    def numbers(self) -> Floats:
+        values = self.curve.values[:, self.objective]
+        return np.asarray(values[np.abs(values) < 1e300])
+
+    @property
+    def is_usable(self) -> bool:
+        return abs(self.result) < 1e300 and len(self.numbers) > 0
+
+    @property
+    def has_a_report_as_result(self) -> bool:
+        return self.has_result(self.numbers[-1]) or self.has_result(self.numbers.min())
+
+    def has_result(self, value: float) -> bool:
+        return bool(abs(self.result - value) <= _ROUNDING_SHARE * np.ptp(self.numbers))
+
+
+class Exchange:
+    """Between results and the units of the reports. `ranked` has the best result first.
+
+    A trial's *finish* is its result in those units. If results are no reports, the best result
+    stands for the best end of any curve, the second for the second, and so on.
+    """
+
+    def __init__(self, ranked: Sequence[Finished]) -> None:
+        leaders, curves = ranked[:LEADERS], [trial.numbers for trial in ranked]
+        self.results = np.array([trial.result for trial in ranked])
+        by_last = all(trial.has_result(trial.numbers[-1]) for trial in leaders)
+        by_least = all(trial.has_result(trial.numbers.min()) for trial in leaders)
+        self.same_units, self.best_report_counts = by_last or by_least, by_least and not by_last
+        self.finishes, agreement = self.results, 1.0
+        if not self.same_units:
+            ends = np.array([curve[-math.ceil(len(curve) / 8) :].mean() for curve in curves])
+            bests = np.array([curve.min() for curve in curves])
+            fits = [
+                (concordance(each, self.results), -np.abs(each - self.results).sum())
+                for each in (ends, bests)
+            ]
+            self.best_report_counts, agreement = bool(fits[1] > fits[0]), max(fits)[0]
+            self.finishes = np.sort(bests if self.best_report_counts else ends)
+        self.curves_improve = median(map(_gain, curves[:LEADERS])) > 0
+        agrees = self.same_units or agreement >= (0 if self.curves_improve else 0.4)
+        self.reports_are_progress = agrees and not _are_parts(leaders)
+
+    def to_result(self, finish: float) -> float:
+        return finish if self.same_units else same_rank(finish, self.finishes, self.results)
+
+    def to_finish(self, result: float) -> float:
+        return result if self.same_units else same_rank(result, self.results, self.finishes)
+
+
+def count_freaks(ranked: Sequence[Finished]) -> int:
+    """How many of the best results were not earned by training, as when a bug makes the loss 0.
+
+    A freak stands still, jumps to exactly 0, or is better than all its own reports, while the
+    trials behind it do none of that. Several count only if they have the very same result.
+    """
+    count = sum(trial.result == ranked[0].result for trial in ranked)
+    best, behind = ranked[:count], ranked[count : count + LEADERS]
+    movement = median(np.ptp(trial.numbers) for trial in behind) if behind else 0
+    results_are_reports = bool(behind) and all(trial.has_a_report_as_result for trial in behind)
+
+    def is_odd(trial: Finished) -> bool:
+        numbers = trial.numbers
+        # The best report of a long curve is hidden in a block.
+        is_unearned = trial.result < numbers.min() and not trial.has_a_report_as_result
+        if results_are_reports and is_unearned and len(numbers) <= SINGLE_REPORTS:
+            return True
+        before_zeros = np.trim_zeros(numbers, "b")
+        if behind and 0 < len(before_zeros) <= len(numbers) - _FEWEST_STILL_REPORTS:
+            return bool(before_zeros.min() > behind[-1].result > 0)
+        is_still = bool(np.ptp(numbers) <= _STILL_SHARE * movement)
+        return is_still and len(numbers) >= _FEWEST_STILL_REPORTS
+
+    return count if all(map(is_odd, best)) and not any(map(is_odd, behind[:1])) else 0
+
+
+def concordance(these: Floats, those: Floats) -> float:
+    """Kendall's tau, drawn towards 0 as if two more pairs had been ties."""
+    with np.errstate(all="ignore"):
+        signs = np.sign(these[:, None] - these) * np.sign(those[:, None] - those)
+    return float(np.nansum(signs) / (len(these) * (len(these) - 1) + 4))
+
+
+def same_rank(value: float, these: Floats, those: Floats) -> float:
+    """The one of `those` that has the value's rank among `these`. Both are sorted."""
+    spans = float(those[-1] - those[0]), float(these[-1] - these[0])
+    beyond = value - min(max(value, float(these[0])), float(these[-1]))
+    return float(np.interp(value, these, those)) + beyond * (
+        spans[0] / spans[1] if all(spans) else 1
+    )
+
+
+def _gain(numbers: Floats) -> float:
+    """From its first reports to its best stretch of as many, less what noise would give."""
+    width = math.ceil(len(numbers) / 4)
+    means = np.convolve(numbers / width, np.ones(width), "valid")
+    return float(means[0] - means[1:].min(initial=np.inf))
+
+
+def _are_parts(leaders: Sequence[Finished]) -> bool:
+    """Whether results sum up the reports, which are then folds or instances."""
+    moving = [trial for trial in leaders if len(np.unique(trial.numbers)) > 2]
+
+    def all_have(summary: Callable[[Floats], Any]) -> bool:
+        return all(trial.has_result(float(summary(trial.numbers))) for trial in moving)
+
+    if all_have(np.min):
+        return False
+    # The last report of a curve that overfits can be its median, its worst or its mean.
+    if all_have(lambda numbers: numbers[-1]):
+        return len(moving) > 1 and all_have(np.mean)
+    return all_have(np.mean) or all_have(np.median) or all_have(np.max)

@@ -1,0 +1,1 @@
+"""A job, its trials and their results, as the core's events."""
