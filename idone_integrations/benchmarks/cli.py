@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from .curves import suite as curves
 from .problems.catalogue import ALL_NAMES, find_problem
 from .problems.training import Training
 from .real import suite as real
@@ -26,12 +27,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     args = parser.parse_args(arguments)
     try:
-        if args.tables and args.suite != "real":
-            raise ValueError("--tables is for the real training jobs: add --suite real.")
+        for option in ("tables", "scales"):
+            if vars(args)[option] and args.suite != "real":
+                raise ValueError(f"--{option} is for the real training jobs: add --suite real.")
+        if args.curves and args.suite != "curves":
+            raise ValueError("--curves is for the recorded curves: add --suite curves.")
         if args.suite in _SPECIAL:
             print(_measure(args))
         elif args.suite == "real":
             print(_train(args))
+        elif args.suite == "curves":
+            print(_replay(args))
         elif args.suite == "situations":
             samplers, seeds = _optuna_samplers(args), _seeds(args, args.suite)
             print(situations.compare(args.problems, samplers, seeds, _runner(args)))
@@ -53,7 +59,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--suite", choices=[*SUITES, *_SPECIAL], default="quick", help="default: %(default)s")
     names = (
         f"binaryN, or any of {', '.join(ALL_NAMES)}; with --suite real, {', '.join(real.NAMES)}; "
-        "with --suite situations, patterns such as 'plateau/*/50/none'"
+        "with --suite situations, patterns such as 'plateau/*/50/none'; "
+        "with --suite curves, families or files"
     )
     add("--problems", nargs="+", metavar="NAME", help=names)
     add("--samplers", nargs="+", choices=CONTESTANTS, help="the first is compared with the rest")
@@ -67,6 +74,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--yahpo", type=Path, metavar="FOLDER", help="YAHPO Gym's data, for the simulated jobs")
     tables = "CSV files for the real jobs; default: scikit-learn's bundled data"
     add("--tables", type=Path, metavar="FOLDER", help=tables)
+    add("--scales", type=Path, metavar="FILE", help="more scales, as in the tables' scales.json")
+    add("--curves", type=Path, metavar="FOLDER", help="recorded learning curves, as JSON")
     scripts = "for coverage: scripts that define accuracy(trial)"
     add("--scripts", type=Path, nargs="+", default=[], metavar="FILE", help=scripts)
     output = Path("benchmark-results/results.jsonl")
@@ -99,8 +108,18 @@ def _measure(args: argparse.Namespace) -> str:
 
 
 def _train(args: argparse.Namespace) -> str:
-    names, seeds = args.problems or real.NAMES, _seeds(args, args.suite)
-    return real.compare(names, args.tables, _optuna_samplers(args), seeds, _runner(args))
+    names, seeds = args.problems or real.ON_TABLES, _seeds(args, args.suite)
+    samplers = _optuna_samplers(args)
+    return real.compare(names, args.tables, samplers, seeds, _runner(args), args.scales)
+
+
+def _replay(args: argparse.Namespace) -> str:
+    if args.samplers or args.trials or args.in_flight:
+        raise ValueError(
+            "--suite curves replays its files in a random order, within its own budget: drop "
+            "--samplers, --trials and --in-flight."
+        )
+    return curves.compare(args.problems, args.curves, _seeds(args, args.suite), _runner(args))
 
 
 def _optuna_samplers(args: argparse.Namespace) -> list[str]:

@@ -27,7 +27,8 @@ SUITES = {
     "parallel": Suite(
         ("hpolib-naval_propulsion", "hpolib-protein_structure"), ("idone", "tpe"), 30, in_flight=8
     ),
-    "real": Suite(real.NAMES, ("idone", "tpe"), seeds=10),
+    "real": Suite(real.ON_TABLES, ("idone", "tpe"), seeds=10),
+    "curves": Suite((), ("random",), seeds=60),  # its problems are the files of --curves
     "situations": Suite((), ("idone", "tpe"), seeds=2),  # it draws its own problems
     "training": Suite(tuple(training.NAMES), ("idone", "idone-cost", "tpe"), seeds=48),
     "long": Suite(tuple(LONG_NAMES), ("idone", "tpe", "cma-es"), seeds=16),

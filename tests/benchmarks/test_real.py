@@ -69,6 +69,15 @@ def test_a_job_gives_the_losses_on_which_the_baselines_rest(
     assert curves[-1][-1].measure_test_loss() == pytest.approx(last_test_loss, abs=0.002)
 
 
+def test_control_runs_on_its_own_lakes_with_the_given_scales(benchmark, tmp_path):
+    (scales := tmp_path / "more.json").write_text(json.dumps({"control lake2": [[-1, 1]] * 2}))
+    printed = benchmark(f"--problems control-unpruned:lake2 --samplers random --scales {scales}")
+    (run,) = read_results(tmp_path / "results.jsonl").values()
+    assert -1 <= run.curve()[-1] <= -0.2
+    score = cells(printed.out, "control", "lake2")[1]
+    assert score.endswith(f"{math.log10((run.curve()[-1] + 1) / 2):.2f}")
+
+
 @pytest.fixture
 def trained(monkeypatch):
     """The steps that each trial of a made-up job took. Its validation loss is x, or NaN."""

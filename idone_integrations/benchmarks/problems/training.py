@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import optuna
-from optuna.pruners import BasePruner, HyperbandPruner, MedianPruner
+from optuna.pruners import BasePruner
 from optuna.samplers import BaseSampler
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
-from ...optuna_sampler.pruner import IDONEPruner
+from ..running.pruning import PRUNERS, until_pruned
 from ..running.screening import screened
 from .scales import scale_of
 from .yahpo import FAMILIES, digest, predictor
@@ -44,12 +44,8 @@ class Training:
     def run(self, sampler: BaseSampler, seed: int) -> Progress:
         family, mode = self.name.split("-")
         job = Job(self.root, family, seed)
-        if mode == "median":
-            return job.in_epochs(sampler, MedianPruner())
-        if mode == "trend":
-            return job.in_epochs(sampler, IDONEPruner())
-        if mode == "hyperband":
-            return job.in_epochs(sampler, HyperbandPruner(min_resource=1, max_resource=_EPOCHS))
+        if mode in PRUNERS:
+            return job.in_epochs(sampler, PRUNERS[mode](_EPOCHS))
         if mode == "screening":
             return job.screening(sampler)
         return {"trials": job.in_trials, "hours": job.in_hours, "tradeoff": job.tradeoff}[mode](
@@ -101,17 +97,12 @@ class Job:
         )
         spent = 0
         while True:
-            trial = study.ask()
-            for epoch, accuracy in enumerate(self._accuracies(trial), start=1):
-                spent += 1
-                trial.report(accuracy, epoch)
-                if epoch < _EPOCHS and trial.should_prune():
-                    study.tell(trial, state=TrialState.PRUNED)
-                    yield spent / (_TRAININGS * _EPOCHS), 0.0
-                    break
-            else:
-                study.tell(trial, accuracy)
-                yield spent / (_TRAININGS * _EPOCHS), self.scale.score(accuracy)
+            accuracies = until_pruned(trial := study.ask(), self._accuracies(trial), _EPOCHS, float)
+            spent, score = spent + len(accuracies), 0.0
+            if len(accuracies) == _EPOCHS:
+                study.tell(trial, accuracies[-1])
+                score = self.scale.score(accuracies[-1])
+            yield spent / (_TRAININGS * _EPOCHS), score
 
     def screening(self, sampler: BaseSampler) -> Progress:
         study, spent = optuna.create_study(direction="maximize", sampler=sampler), 0

@@ -24,6 +24,9 @@ class Span:
             return 0.0
         return (loss - self.best) / (self.median - self.best)
 
+    def score(self, loss: float) -> float:
+        return math.log10(max(self.regret(loss), _LEAST_REGRET))
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -40,8 +43,7 @@ class Scale:
 
     def scored(self, result: Result) -> Result:
         """With log10 regrets for its validation losses, and a plain regret for its test loss."""
-        regrets = [(part, self.validation.regret(loss)) for part, loss in result.improvements]
-        scores = [(part, math.log10(max(regret, _LEAST_REGRET))) for part, regret in regrets]
+        scores = [(part, self.validation.score(loss)) for part, loss in result.improvements]
         test_regret = self.test.regret(result.test_loss)
         return replace(result, improvements=[(0, 0.0), *scores], test_loss=test_regret)
 
@@ -50,6 +52,10 @@ def read_scales(folder: Path | None) -> dict[str, Scale]:
     """By "job table". They are empty if the folder has no `scales.json`."""
     if folder is None or not (path := folder / "scales.json").exists():
         return {}
+    return read_scales_file(path)
+
+
+def read_scales_file(path: Path) -> dict[str, Scale]:
     try:
         listed = json.loads(path.read_bytes())
         return {key: Scale(*map(_span, spans)) for key, spans in listed.items()}

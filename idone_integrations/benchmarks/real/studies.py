@@ -4,15 +4,14 @@ import itertools
 import math
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 import optuna
-from optuna import pruners
-from optuna.trial import TrialState
 
-from ...optuna_sampler.pruner import IDONEPruner
+from ..running.pruning import PRUNERS, until_pruned
 from ..running.results import Result, Run, tenths
 from ..running.samplers import optuna_sampler, quiet
 from ..running.screening import screened
@@ -22,15 +21,8 @@ from .tables import Source, load
 
 TRIALS = 60  # without a pruner. Any other budget is counted in as many equal parts.
 TRAININGS = 15  # a budget in steps is worth so many whole trainings
-_MOST_TRIALS, _RANDOM_TRIALS = 400, 100
+MOST_TRIALS, _RANDOM_TRIALS = 400, 100
 
-PRUNERS: dict[str, Callable[[int], pruners.BasePruner]] = {  # each is told the job's steps
-    "unpruned": lambda steps: pruners.NopPruner(),
-    "median": lambda steps: pruners.MedianPruner(),
-    "halving": lambda steps: pruners.SuccessiveHalvingPruner(min_resource=1),
-    "hyperband": lambda steps: pruners.HyperbandPruner(min_resource=1, max_resource=steps),
-    "trend": lambda steps: IDONEPruner(),
-}
 MODES = ("trials", *PRUNERS, "screening")
 
 
@@ -57,7 +49,7 @@ class RealStudy:
         budget = JOBS[self.job].steps * (TRIALS if self.mode == "trials" else TRAININGS)
         improvements: list[tuple[int, float]] = []
         spent, best, test_loss, clock = 0, math.inf, None, [time.process_time()]
-        for steps, end in itertools.islice(self._trials(run), _MOST_TRIALS):
+        for steps, end in itertools.islice(self._trials(run), MOST_TRIALS):
             spent += steps
             clock.append(time.process_time())
             if spent <= budget and end is not None and end.validation_loss < best:
@@ -69,7 +61,8 @@ class RealStudy:
 
     def _trials(self, run: Run) -> Iterator[tuple[int, Step | None]]:
         """For each trial the steps that it took and, unless it was pruned, the last of them."""
-        job, table = JOBS[self.job], load(self.table)
+        job = JOBS[self.job]
+        table = job.own_tasks.get(self.table.name) or load(self.table)
         # With one seed on all tables, their studies would share their first trials and their luck.
         rng = np.random.default_rng(
             [run.seed, zlib.crc32(f"{self.job} {self.table.name}".encode())]
@@ -84,22 +77,17 @@ class RealStudy:
         def train(trial: optuna.Trial) -> Iterator[Step]:
             return job.train(trial, table, int(rng.integers(2**31)))
 
+        loss_of = attrgetter("validation_loss")
         if self.mode == "screening":
-            for steps in screened(study, train, lambda step: step.validation_loss):
-                yield (1, None) if steps is None else (len(steps), steps[-1])
+            for rest in screened(study, train, loss_of):
+                yield (1, None) if rest is None else (len(rest), rest[-1])
             return
         while True:
-            trial = study.ask()
-            for count, step in enumerate(train(trial), 1):
-                if pruner is not None:
-                    trial.report(step.validation_loss, count)
-                    if count < job.steps and trial.should_prune():
-                        study.tell(trial, state=TrialState.PRUNED)
-                        yield count, None
-                        break
-            else:
-                study.tell(trial, step.validation_loss)
-                yield job.steps, step
+            steps = train(trial := study.ask())
+            taken = until_pruned(trial, steps, job.steps, loss_of) if pruner else list(steps)
+            if is_complete := len(taken) == job.steps:
+                study.tell(trial, taken[-1].validation_loss)
+            yield len(taken), taken[-1] if is_complete else None
 
 
 class TypicalLoss(RealStudy):

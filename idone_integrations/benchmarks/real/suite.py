@@ -9,7 +9,7 @@ from ..running.results import Result
 from ..running.runner import NOTHING_TO_REPORT, Job, Runner
 from . import report
 from .jobs import JOBS
-from .scales import Scale, read_scales, write_scales
+from .scales import Scale, read_scales, read_scales_file, write_scales
 from .studies import MODES, RealStudy, TypicalLoss
 from .tables import Source, find_tables
 
@@ -19,14 +19,21 @@ NAMES = tuple(
     for name, job in JOBS.items()
     if mode == "trials" or job.steps > 1
 )
+ON_TABLES = tuple(name for name in NAMES if not JOBS[name.split("-")[0]].own_tasks)
 
 
 def compare(
-    names: Sequence[str], folder: Path | None, samplers: Sequence[str], seeds: range, runner: Runner
+    names: Sequence[str],
+    folder: Path | None,
+    samplers: Sequence[str],
+    seeds: range,
+    runner: Runner,
+    scales_file: Path | None = None,
 ) -> str:
     if not installed("the real jobs", "sklearn"):
         raise ValueError(NOTHING_TO_REPORT)
     tables, given = find_tables(folder), read_scales(folder)
+    given |= read_scales_file(scales_file) if scales_file else {}
     studies = list(dict.fromkeys(study for name in names for study in _named(name, tables)))
     if not runner.report_only:
         jobs = {study.job for study in studies}
@@ -78,6 +85,8 @@ def compare(
 def _named(name: str, tables: Sequence[Source]) -> list[RealStudy]:
     """On every table, or on the one whose name follows a colon."""
     problem, _, only = name.partition(":")
+    if problem in NAMES and (own_tasks := JOBS[problem.split("-")[0]].own_tasks):
+        tables = [Source(task, None, "") for task in own_tasks]
     chosen = [table for table in tables if only in ("", table.name)]
     if problem not in NAMES or not chosen:
         raise ValueError(

@@ -61,7 +61,7 @@ def find_tables(folder: Path | None) -> list[Source]:
 
 @cache
 def load(source: Source) -> Table:
-    return _split(_rows(source.name, source.path))
+    return split(_rows(source.name, source.path))
 
 
 def _rows(name: str, path: Path | None) -> Floats:
@@ -76,7 +76,7 @@ def _rows(name: str, path: Path | None) -> Floats:
         )
     if others := set(rows[:, 0].tolist()) - {0, 1}:
         raise ValueError(f"{path}: the first column is the label, 0 or 1, but has {min(others):g}.")
-    for part, (_, labels) in _split(rows)._asdict().items():
+    for part, (_, labels) in split(rows)._asdict().items():
         if labels.min() == labels.max():
             raise ValueError(f"{path}: all {part} rows have one label. Shuffle the rows.")
     return rows
@@ -91,6 +91,6 @@ def _bundled(name: str) -> Floats:
     return np.random.default_rng(0).permutation(rows)
 
 
-def _split(rows: Floats) -> Table:
+def split(rows: Floats) -> Table:
     ends = np.cumsum([_TRAINING_ROWS, _VALIDATION_ROWS]) * min(len(rows), _FULL_SIZE) // _FULL_SIZE
     return Table(*(Rows(part[:, 1:], part[:, 0]) for part in np.split(rows, ends)))

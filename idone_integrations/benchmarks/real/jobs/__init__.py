@@ -3,23 +3,24 @@
 The published scales and baselines hold only while their spaces and their arithmetic stay the same.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
+from typing import Any
 
 import optuna
 
-from ..tables import Table
-from . import boosting, model_choice, network
+from . import boosting, control, model_choice, network
 from .losses import Step
 
 
 @dataclass(frozen=True)
 class TrainingJob:
-    train: Callable[[optuna.Trial, Table, int], Iterator[Step]]  # the integer seeds the training
+    train: Callable[[optuna.Trial, Any, int], Iterator[Step]]  # on a table or a lake, with a seed
     steps: int
     requires: str
+    own_tasks: Mapping[str, Any] = field(default_factory=dict)  # in the place of tables
 
     @contextmanager
     def on_one_thread(self) -> Iterator[None]:
@@ -35,4 +36,5 @@ JOBS = {
     "boosting": TrainingJob(boosting.train, boosting.ROUNDS, "lightgbm"),
     "network": TrainingJob(network.train, network.EPOCHS, "numpy"),
     "model_choice": TrainingJob(model_choice.train, 1, "sklearn"),
+    "control": TrainingJob(control.train, control.EPOCHS, "numpy", control.LAKES),
 }

@@ -1,0 +1,1 @@
+"""Pruners on learning curves that other people recorded."""

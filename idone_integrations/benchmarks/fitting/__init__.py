@@ -1,0 +1,1 @@
+"""Fitting the forecast's weights: python -m idone_integrations.benchmarks.fitting."""
