@@ -26,7 +26,13 @@ from idone_integrations import (
 )
 from idone_integrations.benchmarks.running.results import Run, read_results
 from idone_integrations.core.loop import stored
-from idone_integrations.optuna_sampler.storage import is_planned, read_plan
+from idone_integrations.optuna_sampler.storage import (
+    comes_from_elsewhere,
+    held_names,
+    is_planned,
+    read_plan,
+    was_told_by_tune,
+)
 
 SECOND = FIXTURES / "format-2"
 
@@ -180,3 +186,21 @@ def test_a_pruner_and_a_scheduler():
 
 def test_a_value_in_tunes_snapshots():
     assert pickle.loads((SECOND / "verbatim.pkl").read_bytes()) == 4
+
+
+def test_a_plans_origin_its_held_names_and_tunes_mark():
+    trial = run(grid, 2).trials[1]
+    trial.system_attrs = json.loads((FIXTURES / "plan-with-origin-1.json").read_text())
+    assert [comes_from_elsewhere([trial], name) for name in ("earlier", "other")] == [set(), {1}]
+    assert (held_names(trial), was_told_by_tune(trial)) == (["x"], True)
+
+
+def test_a_checkpoint_with_verdicts_that_had_not_arrived():
+    search = IDONESearch()
+    search.restore(FIXTURES / "verdicts-3.checkpoint")
+    search.on_trial_complete("poor", {"loss": 9.25, "training_iteration": 4})
+    assert [trial.estimated for trial in search._experiment.engine.history] == [True]
+
+
+def test_a_pickle_with_a_users_attribute():
+    assert pickle.loads((FIXTURES / "attributes-3.pkl").read_bytes()).label == "mine"

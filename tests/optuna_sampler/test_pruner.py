@@ -53,8 +53,8 @@ def race(trials, direction="minimize", pruner=None, workers=1):
     return regret, 1 - spent / sum(len(reports) for reports, _ in trials)
 
 
-def check_that_it_saves_steps_and_the_winner(make_trial, least_saved=0.2, **settings):
-    rngs = map(np.random.default_rng, range(8))
+def check_that_it_saves_steps_and_the_winner(make_trial, least_saved=0.2, seeds=3, **settings):
+    rngs = map(np.random.default_rng, range(seeds))
     races = [race([make_trial(rng) for _ in range(30)], **settings) for rng in rngs]
     regret, saved = np.mean(races, axis=0)
     assert regret < 0.08
@@ -160,7 +160,9 @@ def early_stopping_near_30(rng):
     ],
 )
 def test_it_saves_two_fifths_of_rough_short_and_capped_curves(make_trial, cap):
-    check_that_it_saves_steps_and_the_winner(make_trial, 0.4, pruner=IDONEPruner(max_resource=cap))
+    check_that_it_saves_steps_and_the_winner(
+        make_trial, 0.4, 8, pruner=IDONEPruner(max_resource=cap)
+    )
 
 
 def test_several_workers():

@@ -16,6 +16,7 @@ from .trend import Trend, share_of_repeats
 _UNSEEN_LENGTH = 1.25  # where lengths differ, a trial may be so many times as long as any yet
 GUESSED_LENGTH, _GUESSED_SHARE = 20, 0.25  # while no trial is complete
 _SHAPE_SHARES = np.array([0.1, 0.25, 0.5, 0.8, 1])
+_LATE_SHARE = 0.4  # of the length
 _THIRD_DIFFERENCE = 3.0  # its median size, for noise with a deviation of 1
 
 
@@ -57,9 +58,8 @@ class Leaders:
         self.span = self.top - min(self.finishes[0], float(self.rows[0].min()))
         self._last_steps = {curve.end for curve in curves[:LEADERS]}
         self._last_steps.add(curves[int(np.argmax(self.ages))].end)
-        shapes = np.array(list(map(_shape, self.rows[:3], self.finishes)))
-        self.shape = np.median(np.arcsinh(30 * shapes[:, :-1]), axis=0).tolist()
-        self.late_share = float(np.median(shapes[:, -1])) if self.are_complete else 0.0
+        self.shape = np.median(list(map(_shape, self.rows[:3], self.finishes)), axis=0).tolist()
+        self.late_drop = median(map(_late_drop, self.rows[:3])) if self.are_complete else 0.0
         self.repeats = median(map(share_of_repeats, self.rows[:LEADERS]))
         self._records = -np.minimum.accumulate(self.rows[0])
         self._stages: dict[int, Stage] = {}
@@ -149,14 +149,19 @@ def _tilt(levels: Floats, finishes: Floats) -> float:
     return 0 if math.isnan(slope) else math.atan(slope) * 2 / math.pi
 
 
-def _shape(row: Floats, finish: float) -> Floats:
-    """How far it was from its finish, as shares of its range.
-
-    That is at some shares of its length, then at its best, and last at its best by half-time.
-    """
+def _shape(row: Floats, finish: float) -> list[float]:
+    """How far it was from its finish at some shares of its length, and at its best."""
     columns = AGES[: len(row)].searchsorted(AGES[len(row) - 1] * _SHAPE_SHARES - 1e-9)
-    gaps = np.array([*row[columns], row.min(), row[: columns[2] + 1].min()]) - finish
-    return np.asarray(gaps / (np.ptp(np.append(row, finish)) or 1))
+    gaps = np.append(row[columns], row.min()) - finish
+    return list(np.arcsinh(30 * gaps / (np.ptp(np.append(row, finish)) or 1)))
+
+
+def _late_drop(row: Floats) -> float:
+    """The most that a late report gained beyond the one before and noise, over the row's range."""
+    first = max(int(AGES.searchsorted(_LATE_SHARE * AGES[len(row) - 1])) - 2, 0)
+    gains = -np.diff(np.minimum.accumulate(row)[first:])
+    sudden = np.diff(gains).max(initial=0) - _noise(row, first + len(gains) // 3)
+    return float(sudden / (np.ptp(row) or 1))
 
 
 def _noise(row: Floats, column: int) -> float:

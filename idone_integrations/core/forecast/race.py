@@ -25,9 +25,9 @@ LATEST_STOPPED, _LATEST_COMPLETE = 128, 11
 # What going on must be worth. It is less early in a trial, which can still be stopped later, and it
 # falls as the study grows, for new trials then seldom gain.
 _PRICE, _EARLY_PATIENCE, _ASSUMED_TRAININGS = 0.5, 0.2, 12
-# It is also less where the leaders gained much in their second halves, as by a drop of the learning
-# rate, for a new trial would then take long to show its worth.
-_USUAL_LATE_SHARE, _LATE_PATIENCE = 0.1, 10
+# It is also less where the leaders fell suddenly and late, as by a drop of the learning rate, for
+# a new trial would then take long to show its worth.
+_USUAL_DROP, _DROP_PATIENCE = 0.05, 10
 _WORTH_OF_RECORD = 0.4  # beyond its lasting gain, for the study may end before it is matched
 _FEWEST_REPORTS = 3  # by which a trial is judged while none is complete
 _MOST_AHEAD = 1.25  # times its rivals' age; beyond that they say too little of it
@@ -120,7 +120,7 @@ class Race:
         forecast = (self._forecast or fitted_network())(view)
         share = AGES[len(row) - 1] / length
         price = self._boldness * _PRICE * share**_EARLY_PATIENCE / (spent + _ASSUMED_TRAININGS)
-        price /= 1 + _LATE_PATIENCE * max(field.leaders.late_share - _USUAL_LATE_SHARE, 0)
+        price /= 1 + _DROP_PATIENCE * max(field.leaders.late_drop - _USUAL_DROP, 0)
         return bool(forecast.gain + _WORTH_OF_RECORD * forecast.chance_to_win < price)
 
     def _trails(self, curve: Curve, rivals: Sequence[Curve], cap: float | None) -> bool:
