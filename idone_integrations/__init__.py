@@ -7,7 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from . import old_paths
+from .core.answers.contenders import Contender
 from .core.answers.recommendation import Recommendation
+from .core.answers.summary import Summary
 from .core.models import Advanced, Basic, Pairwise
 from .core.space.axes import Choice, Float, Int
 from .standalone.minimize import minimize
@@ -18,6 +20,7 @@ __all__ = [
     "Advanced",
     "Basic",
     "Choice",
+    "Contender",
     "Float",
     "IDONEPruner",
     "IDONESampler",
@@ -25,7 +28,10 @@ __all__ = [
     "Optimizer",
     "Pairwise",
     "Recommendation",
+    "Summary",
+    "confirm",
     "minimize",
+    "summarize",
 ]
 
 old_paths.register()
@@ -35,6 +41,8 @@ _ADAPTERS = {
     "IDONESampler": ".optuna_sampler.sampler",
     "IDONEScheduler": ".ray_searcher.scheduler",
     "IDONESearch": ".ray_searcher.searcher",
+    "confirm": ".reviewing.functions",
+    "summarize": ".reviewing.functions",
 }
 
 if TYPE_CHECKING:
@@ -42,9 +50,10 @@ if TYPE_CHECKING:
     from .optuna_sampler.sampler import IDONESampler
     from .ray_searcher.scheduler import IDONEScheduler as IDONEScheduler
     from .ray_searcher.searcher import IDONESearch as IDONESearch
+    from .reviewing.functions import confirm, summarize
 else:
 
-    def __getattr__(name: str) -> type:
+    def __getattr__(name: str) -> object:
         if name not in _ADAPTERS:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(import_module(_ADAPTERS[name], __name__), name)

@@ -4,6 +4,7 @@ import json
 import math
 import pickle
 
+import optuna
 import pytest
 from fixtures.record_objects import PARAM_SPACE
 from fixtures.record_values import objective
@@ -23,6 +24,7 @@ from idone_integrations import (
     Optimizer,
     Pairwise,
     Recommendation,
+    summarize,
 )
 from idone_integrations.benchmarks.running.results import Run, read_results
 from idone_integrations.core.loop import stored
@@ -37,7 +39,7 @@ from idone_integrations.optuna_sampler.storage import (
 SECOND = FIXTURES / "format-2"
 
 
-@pytest.fixture(params=["format-1", "format-2", "format-3"])
+@pytest.fixture(params=["format-1", "format-2", "format-3", "format-4"])
 def folder(request):
     return FIXTURES / request.param
 
@@ -204,3 +206,19 @@ def test_a_checkpoint_with_verdicts_that_had_not_arrived():
 
 def test_a_pickle_with_a_users_attribute():
     assert pickle.loads((FIXTURES / "attributes-3.pkl").read_bytes()).label == "mine"
+
+
+def test_stop_when_settled_and_an_optimizers_reruns():
+    optimizer, sampler = pickle.loads((FIXTURES / "settling-4.pkl").read_bytes())
+    (search := IDONESearch()).restore(FIXTURES / "settling-4.checkpoint")
+    options = optimizer._engine.options, sampler._options, search._options
+    assert [each.stop_when_settled for each in options] == [0.25, True, 0.5]
+    assert summarize(optimizer).noise == 0
+
+
+def test_a_reruns_attributes():
+    study = run(lambda trial: trial.suggest_float("x", 0, 1), 9)
+    best, attributes = study.best_trial, json.loads((FIXTURES / "rerun-1.json").read_text())
+    same = {"params": best.params, "distributions": best.distributions, "value": best.value}
+    study.add_trial(optuna.trial.create_trial(**same, **attributes))
+    assert summarize(study).noise == 0

@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from .answers import suite as answers
 from .curves import suite as curves
 from .problems.catalogue import ALL_NAMES, find_problem
 from .problems.training import Training
@@ -28,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args = parser.parse_args(arguments)
     try:
         for option in ("tables", "scales"):
-            if vars(args)[option] and args.suite != "real":
+            if vars(args)[option] and args.suite not in ("real", "answers"):
                 raise ValueError(f"--{option} is for the real training jobs: add --suite real.")
         if args.curves and args.suite != "curves":
             raise ValueError("--curves is for the recorded curves: add --suite curves.")
@@ -36,6 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(_measure(args))
         elif args.suite == "real":
             print(_train(args))
+        elif args.suite == "answers":
+            print(_question(args))
         elif args.suite == "curves":
             print(_replay(args))
         elif args.suite == "situations":
@@ -60,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     names = (
         f"binaryN, or any of {', '.join(ALL_NAMES)}; with --suite real, {', '.join(real.NAMES)}; "
         "with --suite situations, patterns such as 'plateau/*/50/none'; "
-        "with --suite curves, families or files"
+        "with --suite answers, jobs such as boosting; with --suite curves, families or files"
     )
     add("--problems", nargs="+", metavar="NAME", help=names)
     add("--samplers", nargs="+", choices=CONTESTANTS, help="the first is compared with the rest")
@@ -111,6 +114,11 @@ def _train(args: argparse.Namespace) -> str:
     names, seeds = args.problems or real.ON_TABLES, _seeds(args, args.suite)
     samplers = _optuna_samplers(args)
     return real.compare(names, args.tables, samplers, seeds, _runner(args), args.scales)
+
+
+def _question(args: argparse.Namespace) -> str:
+    samplers, seeds = _optuna_samplers(args), _seeds(args, args.suite)
+    return answers.compare(args.problems, args.tables, samplers, seeds, _runner(args), args.scales)
 
 
 def _replay(args: argparse.Namespace) -> str:

@@ -14,17 +14,17 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..core import checks
 from ..core.answers.recommendation import Recommendation, recommend
-from ..core.answers.results import Results, results_of
-from ..core.candidates.rules import Allowed, as_rule, check_allowed, obeys
+from ..core.answers.study import Record
+from ..core.candidates.rules import Allowed, as_rule, check_allowed
 from ..core.loop import stored
 from ..core.loop.options import Options
 from ..core.models import MOST_PARAMETERS, Model
 from ..core.trials.costs import Cost, check_cost
-from ..core.trials.observation import Observation
 from .planner import Planner
 from .record import StudyRecord
-from .storage import ConstraintsFunc, all_trials, breaches, mark_as_told_by_tune, store_constraints
+from .storage import REPEAT, ConstraintsFunc, all_trials, mark_as_told_by_tune, store_constraints
 from .under_tune import is_told_by_tune
+from .whole_study import read_study, read_with
 
 _MOST_STUDIES = 4  # whose models are kept; another's is rebuilt from its trials
 _SPARE_NAMES = 64  # beyond the largest trial's; so a step's work does not grow with the branches
@@ -38,6 +38,8 @@ class IDONESampler(BaseSampler):
         seed: One seed gives one sequence. Workers may share it.
         n_startup_trials: How many trials are spread over the space before the model takes over.
         stop_when_exhausted: End `study.optimize` when every point has been tried.
+        stop_when_settled: End `study.optimize` when more trials would gain little. A number is
+            the least gain worth going on for, in the objective's units.
         allowed: A function of a trial's parameters. Once a trial has shown the space, no point
             is proposed for which it is false.
         constraints_func: A function of a finished trial, as on Optuna's own samplers. The trial is
@@ -53,11 +55,14 @@ class IDONESampler(BaseSampler):
         seed: int | None = None,
         n_startup_trials: int | None = None,
         stop_when_exhausted: bool = False,
+        stop_when_settled: bool | float = False,
         allowed: Allowed | None = None,
         constraints_func: ConstraintsFunc | None = None,
         cost: Cost = None,
     ) -> None:
-        self._options = Options.checked(model, seed, n_startup_trials, stop_when_exhausted)
+        self._options = Options.checked(
+            model, seed, n_startup_trials, stop_when_exhausted, stop_when_settled
+        )
         self._seeded = seed is not None
         self._allowed = check_allowed(allowed)
         self._constraints_func = checks.function("constraints_func", constraints_func, "a trial")
@@ -70,7 +75,7 @@ class IDONESampler(BaseSampler):
 
         Any sampler may have run the study. `objective` picks one of several, by its index.
         """
-        return recommend(self._results_of(study, objective))
+        return recommend(self._record_of(study), objective)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -107,31 +112,34 @@ class IDONESampler(BaseSampler):
             mark_as_told_by_tune(study, trial)
         if complete and (rule := as_rule(self._allowed)):
             rule(trial.params)  # on a whole trial, a KeyError is the rule's own fault
-        if self._options.stop_when_exhausted and trial.params:
-            with self._lock:
-                planner = Planner(self._read(study), study, trial, self._allowed)
-                exhausted = planner.is_last(complete=complete)
-            if exhausted:
-                with contextlib.suppress(RuntimeError):  # ask and tell have no loop to stop
-                    study.stop()
+        if (
+            trial.params
+            and REPEAT not in trial.user_attrs
+            and self._is_last(study, trial, state, values)
+        ):
+            with contextlib.suppress(RuntimeError):  # ask and tell have no loop to stop
+                study.stop()
 
     def reseed_rng(self) -> None:
         """Nothing to do: each trial's random numbers come from the seed and its own number."""
 
-    def _results_of(self, study: Study, objective: int | None) -> Results:
-        """Read afresh, so that asking for an answer never changes a search."""
-        if not isinstance(study, Study):
-            raise ValueError(f"study must be an optuna.Study, got {study!r}.")
-        record = StudyRecord(study, self._options, MOST_PARAMETERS)
-        record.update(trials := all_trials(study))
-        is_allowed = obeys(as_rule(self._allowed, (KeyError,)))
-        infeasible = breaches(self._constraints_func, trials) if self._constraints_func else set()
+    def _is_last(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> bool:
+        options, complete = self._options, state == TrialState.COMPLETE
+        if not (options.stop_when_exhausted or options.stop_when_settled):
+            return False
+        with self._lock:
+            record = self._read(study)
+            planner = Planner(record, study, trial, self._allowed)
+            if options.stop_when_exhausted and planner.is_last(complete=complete):
+                return True
+            return not record.has_waiting_trials and record.engine.settled(
+                lambda: read_with(record, study, trial, values if complete else None, self._allowed)
+            )
 
-        def usable(trial: Observation) -> bool:
-            return trial.trial not in infeasible and is_allowed(trial)
-
-        history, names = record.engine.history, study.metric_names or ()
-        return Results.of(record.layout, history, record.signs, objective, usable, names)
+    def _record_of(self, study: Study) -> Record:
+        return read_study(study, self._allowed, self._constraints_func)
 
     def _read(self, study: Study) -> StudyRecord:
         trials = all_trials(study)
@@ -178,9 +186,3 @@ class IDONESampler(BaseSampler):
             self._options = replace(self._options, seed_is_final=False)
         self._lock = threading.RLock()
         stored.restore_attributes(self, state)
-
-
-@results_of.register(Study)
-def _results_of_study(study: Study, objective: int | None) -> Results:
-    sampler = study.sampler if isinstance(study.sampler, IDONESampler) else IDONESampler()
-    return sampler._results_of(study, objective)

@@ -1,8 +1,9 @@
-"""Reading a study, and leaving on a trial its plan and its constraints."""
+"""Reading a study, and writing to its trials. Only this file uses Optuna's private names."""
 
 import itertools
 import json
 import math
+import secrets
 import warnings
 import zlib
 from collections.abc import Callable, Mapping, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from optuna.study import Study
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial, Trial, TrialState, create_trial
 
 from ..core import checks
 from ..core.loop.stored import params_to_plain
@@ -19,9 +20,10 @@ from ..core.space.encoding import Params
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
+REPEAT = "idone:repeat"  # the user attribute of a rerun, which counts its point's earlier runs
 _FORMAT = 1
 _KEY = "idone:plan:{}"
-_TUNE_KEY = "idone:tune"
+_TUNE_KEY, _RERUN_KEY = "idone:tune", "idone:rerun"
 _CHUNK = 1000  # characters; escaped once more they still fit an SQL storage's 2,048
 
 
@@ -108,8 +110,18 @@ def evaluate_constraints(function: ConstraintsFunc, trial: FrozenTrial) -> tuple
     return tuple(numbers)
 
 
+def start_trial(study: Study, params: Mapping[str, Any], user_attrs: dict[str, Any]) -> Trial:
+    """As if it had been enqueued. `study.ask` would hand out the trials that are waiting first."""
+    token = secrets.token_hex(8)  # other workers add trials too
+    attributes = {"fixed_params": dict(params), _RERUN_KEY: token}
+    running = create_trial(state=TrialState.RUNNING, user_attrs=user_attrs, system_attrs=attributes)
+    study.add_trial(running)
+    added = next(t for t in all_trials(study)[::-1] if t.system_attrs.get(_RERUN_KEY) == token)
+    return Trial(study, added._trial_id)
+
+
 def _set_attribute(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
-    """The package's only use of Optuna's private names: no public call sets a system attribute."""
+    """No public call sets a system attribute."""
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 

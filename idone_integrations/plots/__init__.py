@@ -1,7 +1,7 @@
 """Pictures of what the trials say about the objective.
 
-Each function takes an Optuna study, an `IDONESearch` or an `Optimizer`, and returns a Matplotlib
-figure. With several objectives, `objective` is the index of the one to show.
+Each function takes the same sources as `summarize`, and returns a Matplotlib figure.
+With several objectives, `objective` is the index of the one to show.
 """
 
 try:

@@ -13,13 +13,19 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..core import checks
-from ..core.answers.results import results_of
 from ..core.answers.slices import Slices
-from ..core.arrays import Floats
-from ..optuna_sampler import sampler  # noqa: F401  It registers how to read a Study.
-from .labels import label_axis, wrapped
+from ..core.answers.study import StudyView
+from ..core.arrays import Bools
+from ..reviewing.sources import record_of
+from .labels import wrapped
+from .rulers import Ruler
 
 _PANEL = 30  # characters across
+_MARKS: dict[str, dict[str, Any]] = {  # of trials, by how they ended
+    "trials": {"marker": "|", "color": "black"},
+    "stopped early": {"marker": "v", "color": "C1", "markersize": 4},
+    "failed": {"marker": "x", "color": "C3", "markersize": 4},
+}
 _UNTRIED: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.6", "hatch": "///", "linewidth": 0}
 
 
@@ -30,7 +36,7 @@ def plot_effects(
 
     The band is wide where the trials say little.
     """
-    slices = Slices(results_of(source, objective))
+    slices = Slices(StudyView(record_of(source), objective))
     columns = slices.ranked() if params is None else slices.columns(params)
     across = 3 if len(columns) <= 9 else 5
     spans = [_span(slices, column, across) for column in columns]
@@ -46,21 +52,27 @@ def plot_effects(
         axes = figure.add_subplot(grid[row, left : left + span], sharey=first)
         _draw_effect(axes, slices, column, _PANEL * span)
         axes.tick_params(labelleft=left == 0)
-    figure.supylabel(wrapped(f"estimated {slices.label}", 30 * down))
+    figure.supylabel(wrapped(f"estimated {slices.view.label}", 30 * down))
     key = {
         "best point": Line2D([], [], color="C3", linestyle=":"),
         "likely range": Patch(alpha=0.25),
-        "trials": Line2D([], [], color="black", marker="|", linestyle=""),
+        **{kind: Line2D([], [], linestyle="", **_MARKS[kind]) for kind in _endings(slices)},
         "no trials": Patch(**_UNTRIED),
     }
-    figure.legend(key.values(), key, loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(
+        key.values(),
+        key,
+        loc="outside upper center",
+        ncols=4 if len(key) <= 4 else 3,
+        frameon=False,
+    )
     return figure
 
 
 def plot_interactions(source: Any, *, top: int = 10, objective: int | None = None) -> Figure:
     """Up to `top` pairs of parameters whose joint effect the trials show to be no mere sum."""
     top = checks.integer("top", top, minimum=1)
-    slices = Slices(results_of(source, objective))
+    slices = Slices(StudyView(record_of(source), objective))
     strengths = slices.interactions(top)
     shown = sorted(strengths, key=strengths.__getitem__)
     names = [
@@ -70,7 +82,7 @@ def plot_interactions(source: Any, *, top: int = 10, objective: int | None = Non
     axes = figure.add_subplot(title="Interactions")
     axes.barh(range(len(shown)), [strengths[pair] for pair in shown], height=0.6)
     axes.set_yticks(range(len(shown)), [wrapped(name, 48) for name in names])
-    axes.set_xlabel(wrapped(f"the pair's own part of {slices.label} (root mean square)", 44))
+    axes.set_xlabel(wrapped(f"the pair's own part of {slices.view.label} (root mean square)", 44))
     if not shown:
         axes.set_xticks([])
         axes.text(0.5, 0.5, "These trials show none.", ha="center", transform=axes.transAxes)
@@ -81,9 +93,9 @@ def plot_surface(
     source: Any, *, params: Sequence[str] | None = None, objective: int | None = None
 ) -> Figure:
     """The model over two parameters, with the trials on it. By default the strongest two."""
-    slices = Slices(results_of(source, objective))
+    slices = Slices(StudyView(record_of(source), objective))
     columns = slices.ranked() if params is None else slices.columns(params)
-    pair = next((p for p in itertools.combinations(columns, 2) if slices.coexist(*p)), None)
+    pair = next((p for p in itertools.combinations(columns, 2) if slices.lines.coexist(*p)), None)
     if pair is None or (params is not None and len(columns) != 2):
         raise ValueError(
             f"params is {params!r}; expected two parameters that vary in the same trials, "
@@ -91,53 +103,67 @@ def plot_surface(
         )
     x, y = pair
     xs, ys, values, untried = slices.surface(x, y)
-    many = [slices.space.unordered[column] and slices.space.levels[column] > 25 for column in pair]
+    across, up = Ruler(slices.space, x, xs), Ruler(slices.space, y, ys)
+    many = [ruler.is_unordered and len(ruler.places) > 20 for ruler in (across, up)]
     figure = pyplot.figure(figsize=(7.5 + 3 * many[0], 6 + 3 * many[1]), layout="constrained")
     axes = figure.add_subplot()
-    label_axis(axes.xaxis, slices.space, x, xs, 100 if many[0] else 54)
-    label_axis(axes.yaxis, slices.space, y, ys, 100 if many[1] else 50)
-    colours = "viridis_r" if slices.factor > 0 else "viridis"  # bright is good
-    edges = _edges(xs, slices, x), _edges(ys, slices, y)
-    mesh = axes.pcolormesh(*edges, values.T, cmap=colours)
-    tried, observed = slices.trials(x, y)
+    across.label(axes.xaxis, 100 if many[0] else 54)
+    up.label(axes.yaxis, 100 if many[1] else 50)
+    colours = "viridis_r" if slices.view.factor > 0 else "viridis"  # bright is good
+    mesh = axes.pcolormesh(across.edges, up.edges, values.T, cmap=colours)
     dots: dict[str, Any] = {"cmap": colours, "norm": mesh.norm, "edgecolors": "black", "s": 28}
-    trials = axes.scatter(tried[:, x], tried[:, y], c=observed, zorder=3, **dots)
+    key: dict[str, Any] = {}
+    for kind, among in _endings(slices).items():
+        tried, observed = slices.trials(among, x, y)
+        style = {"c": observed, **dots} if kind != "failed" else {"color": "C3", "s": 28}
+        marker = "o" if kind == "trials" else _MARKS[kind]["marker"]
+        where = across.place(tried[:, x]), up.place(tried[:, y])
+        key[kind] = axes.scatter(*where, marker=marker, zorder=3, **style)
     if untried.any():
         veil = np.ma.masked_where(~untried.T, np.zeros(untried.T.shape))
-        axes.pcolormesh(*edges, veil, cmap="gray_r", vmin=0, vmax=1, alpha=0.6)
-    centre = slices.centre(x, y)
-    (best,) = axes.plot(centre[x], centre[y], "*", color="C3", markersize=15, zorder=4)
-    axes.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
-    figure.colorbar(mesh, label=wrapped(f"estimated {slices.label}", 50))
-    key = {"trials": trials, "best point": best, "pale: no trials nearby": Patch(color="0.9")}
+        axes.pcolormesh(across.edges, up.edges, veil, cmap="gray_r", vmin=0, vmax=1, alpha=0.6)
+    centre = slices.lines.centre(x, y)
+    best = across.place(centre[[x]]), up.place(centre[[y]])
+    (key["best point"],) = axes.plot(*best, "*", color="C3", markersize=15, zorder=4)
+    axes.set(xlim=across.edges[[0, -1]], ylim=up.edges[[0, -1]])
+    figure.colorbar(mesh, label=wrapped(f"estimated {slices.view.label}", 50))
+    key["pale: no trials nearby"] = Patch(color="0.9")
     figure.legend(key.values(), key, loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 
 def _draw_effect(axes: Axes, slices: Slices, column: int, width: int) -> None:
     positions, (good, middle, bad), untried = slices.effect(column)
-    if slices.space.unordered[column] or len(positions) <= 2:
+    ruler = Ruler(slices.space, column, positions)
+    if ruler.is_unordered or len(positions) <= 2:
         margins = np.abs(np.sort([good, bad], axis=0) - middle)
-        axes.errorbar(positions, middle, margins, fmt="o", markersize=4, capsize=3)
-        axes.set_xlim(_edges(positions, slices, column)[[0, -1]].tolist())
+        axes.errorbar(ruler.places, middle, margins, fmt="o", markersize=4, capsize=3)
+        axes.set_xlim(ruler.edges[[0, -1]].tolist())
     else:
         axes.plot(positions, middle)
         axes.fill_between(positions, good, bad, alpha=0.25)
-    axes.axvline(slices.centre(column)[column], color="C3", linestyle=":")
-    label_axis(axes.xaxis, slices.space, column, positions, width)
-    limits, edges = axes.get_xlim(), _edges(positions, slices, column)
-    tried = slices.trials(column)[0][:, column]
-    axes.plot(
-        tried, np.full(len(tried), 0.03), "k|", alpha=0.6, transform=axes.get_xaxis_transform()
-    )
+    axes.axvline(ruler.place(slices.lines.centre(column)[[column]])[0], color="C3", linestyle=":")
+    ruler.label(axes.xaxis, width)
+    limits = axes.get_xlim()
+    for row, (kind, among) in enumerate(_endings(slices).items()):
+        tried = ruler.place(slices.trials(among, column)[0][:, column])
+        style: dict[str, Any] = {"linestyle": "", "alpha": 0.6, "label": kind, **_MARKS[kind]}
+        heights = np.full(len(tried), 0.03 + 0.04 * row)
+        axes.plot(tried, heights, transform=axes.get_xaxis_transform(), **style)
     for start, end in np.flatnonzero(np.diff(np.pad(untried, 1))).reshape(-1, 2):
-        axes.axvspan(edges[start], edges[end], zorder=0, **_UNTRIED)
+        axes.axvspan(ruler.edges[start], ruler.edges[end], zorder=0, **_UNTRIED)
     axes.set_xlim(limits)
+
+
+def _endings(slices: Slices) -> dict[str, Bools]:
+    """Those that the study has."""
+    masks = slices.view.complete, slices.view.stopped, slices.view.failed
+    return {kind: among for kind, among in zip(_MARKS, masks, strict=True) if among.any()}
 
 
 def _span(slices: Slices, column: int, most: int) -> int:
     """Many choices need a wider panel."""
-    choices = slices.space.levels[column] if slices.space.unordered[column] else 1
+    choices = len(slices.effect(column)[0]) if slices.space.unordered[column] else 1
     return min(math.ceil(choices / (_PANEL // 2)), most)
 
 
@@ -149,12 +175,3 @@ def _places(spans: Sequence[int], across: int) -> list[tuple[int, int]]:
         places.append((row, left))
         left += span
     return places
-
-
-def _edges(positions: Floats, slices: Slices, column: int) -> Floats:
-    """Cell borders, half-way between the positions on the axis' own scale."""
-    log = getattr(slices.space.axes[column], "log", False)
-    scaled = np.log(positions) if log else positions
-    middles = (scaled[1:] + scaled[:-1]) / 2
-    edges = np.concatenate([[2 * scaled[0] - middles[0]], middles, [2 * scaled[-1] - middles[-1]]])
-    return np.exp(edges) if log else edges

@@ -3,6 +3,7 @@
 import math
 import re
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,7 @@ from matplotlib import ticker
 from matplotlib.axis import Axis
 
 from ..core.arrays import Floats
-from ..core.space.axes import Choice, Int
-from ..core.space.encoding import Space
+from ..core.space.axes import Float, Int
 
 _MOST_LINES, _LONGEST_CHOICE = 3, 18
 
@@ -29,13 +29,9 @@ def wrapped(name: object, width: int) -> str:
     return "\n".join(lines).replace("$", r"\$")
 
 
-def label_axis(ruler: Axis, space: Space, column: int, positions: Floats, width: int) -> None:
-    """`width` is the room along the axis, in characters."""
-    axis, horizontal = space.axes[column], ruler is ruler.axes.xaxis
-    ruler.set_label_text(wrapped(space.names[column], width * 3 // 4))  # letters may be wide
-    if isinstance(axis, Choice):
-        _tick_choices(ruler, axis, width, horizontal=horizontal)
-        return
+def label_numbers(ruler: Axis, name: str, axis: Int | Float, positions: Floats, width: int) -> None:
+    ruler.set_label_text(wrapped(name, width * 3 // 4))  # letters may be wide
+    horizontal = ruler is ruler.axes.xaxis
     if axis.log:
         (ruler.axes.set_xscale if horizontal else ruler.axes.set_yscale)("log")
         ruler.set_minor_formatter(ticker.NullFormatter())
@@ -65,8 +61,10 @@ def _round_numbers(low: float, high: float, *, whole: bool) -> list[float]:
     return [round(tick) if whole else tick for tick in ends]
 
 
-def _tick_choices(ruler: Axis, axis: Choice, width: int, *, horizontal: bool) -> None:
-    labels = [_shortened(str(getattr(choice, "__name__", choice))) for choice in axis.choices]
+def label_choices(ruler: Axis, name: str, choices: Sequence[Any], width: int) -> None:
+    ruler.set_label_text(wrapped(name, width * 3 // 4))
+    horizontal = ruler is ruler.axes.xaxis
+    labels = [_shortened(str(getattr(choice, "__name__", choice))) for choice in choices]
     every = math.ceil(len(labels) / (width // 2))
     style: dict[str, Any] = {"fontsize": "small"} if len(labels) > 12 else {}
     if horizontal and (max(map(len, labels)) + 1) * len(labels) > width:

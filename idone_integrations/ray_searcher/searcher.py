@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,8 @@ from ray import cloudpickle
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher
 
-from ..core.answers.recommendation import Recommendation, recommended_trial
-from ..core.answers.results import Results, results_of
+from ..core.answers.recommendation import Recommendation, recommend
+from ..core.answers.study import Record
 from ..core.candidates.rules import Allowed, check_allowed
 from ..core.loop import stored
 from ..core.loop.engine import Engine
@@ -46,6 +45,8 @@ class IDONESearch(Searcher):
         seed: One seed gives one sequence, if results arrive in one order.
         n_startup_trials: How many trials are spread over the space before the model takes over.
         stop_when_exhausted: End the experiment when every point has been tried.
+        stop_when_settled: End the experiment when more trials would gain little. A number is
+            the least gain worth going on for, in the objective's units.
         allowed: A function of a config. No config is suggested for which it is false.
         cost: "duration", or a function of a trial's last result. Cheap configs are then
             preferred, unless dear ones promise enough more.
@@ -71,11 +72,14 @@ class IDONESearch(Searcher):
         seed: int | None = None,
         n_startup_trials: int | None = None,
         stop_when_exhausted: bool = False,
+        stop_when_settled: bool | float = False,
         allowed: Allowed | None = None,
         cost: Cost = None,
     ) -> None:
         super().__init__()
-        self._options = Options.checked(model, seed, n_startup_trials, stop_when_exhausted)
+        self._options = Options.checked(
+            model, seed, n_startup_trials, stop_when_exhausted, stop_when_settled
+        )
         self._allowed, self._cost = check_allowed(allowed), check_cost(cost, "the last result")
         self._queue, self._evaluated = _split_points(points_to_evaluate, evaluated_rewards)
         self._endings: dict[str, Ending] = {}  # IDONEScheduler's word on trials that now end
@@ -144,9 +148,7 @@ class IDONESearch(Searcher):
 
         `objective` picks one of several metrics, by its index.
         """
-        experiment = self._configured()
-        trial, best = recommended_trial(self._results(objective))
-        return replace(best, params=experiment.objects.as_run(experiment.template, trial))
+        return recommend(self._record(), objective)
 
     def save(self, checkpoint_path: str | os.PathLike[str]) -> None:
         checkpoint.write(Path(checkpoint_path), cloudpickle.dumps(self.get_state()))
@@ -257,8 +259,8 @@ class IDONESearch(Searcher):
             )
         return self._experiment
 
-    def _results(self, objective: int | None) -> Results:
-        return self._configured().results(objective, self._allowed)
+    def _record(self) -> Record:
+        return self._configured().record(self._allowed)
 
 
 def _split_points(points: Any, rewards: Any) -> tuple[list[Config], list[Evaluated]]:
@@ -274,6 +276,3 @@ def _split_points(points: Any, rewards: Any) -> tuple[list[Config], list[Evaluat
             f"{len(points)} points_to_evaluate."
         )
     return [], [(p, reward, False, []) for p, reward in zip(points, rewards, strict=True)]
-
-
-results_of.register(IDONESearch, IDONESearch._results)

@@ -1,14 +1,14 @@
 """Ask and tell, with no framework."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core import checks
 from ..core.answers.recommendation import Recommendation, recommend
-from ..core.answers.results import Results, results_of
+from ..core.answers.study import Record
 from ..core.candidates.rules import Allowed, as_rule, check_allowed, obeys
 from ..core.loop import stored
 from ..core.loop.engine import Engine
@@ -21,7 +21,9 @@ from ..core.space.encoding import Params
 from ..core.space.equality import same_value
 from ..core.space.layout import DeclaredLayout
 from ..core.trials.costs import CostReader
-from ..core.trials.observation import Outcome
+from ..core.trials.observation import Observation, Outcome
+
+_RERUN = "rerun"  # in the place of a trial's number
 
 
 class Optimizer:
@@ -33,6 +35,8 @@ class Optimizer:
         seed: One seed gives one sequence.
         n_startup_trials: How many points are spread over the space before the model takes over.
         stop_when_exhausted: `ask` returns None when every point has been tried.
+        stop_when_settled: `ask` returns None when more trials would gain little. A number is
+            the least gain worth going on for, in the objective's units.
         allowed: A function of the parameters. No point is proposed for which it is false.
     """
 
@@ -44,9 +48,12 @@ class Optimizer:
         seed: int | None = None,
         n_startup_trials: int | None = None,
         stop_when_exhausted: bool = False,
+        stop_when_settled: bool | float = False,
         allowed: Allowed | None = None,
     ) -> None:
-        options = Options.checked(model, seed, n_startup_trials, stop_when_exhausted)
+        options = Options.checked(
+            model, seed, n_startup_trials, stop_when_exhausted, stop_when_settled
+        )
         _check_space(space)
         check_size(options.model, space.values())
         self._engine = Engine(options, DeclaredLayout(space))
@@ -54,9 +61,11 @@ class Optimizer:
         self._asked, self._costs = 0, CostReader()
 
     def ask(self) -> Params | None:
-        """The next point. None only under `stop_when_exhausted`, when none is left."""
+        """The next point. None only if `stop_when_exhausted` or `stop_when_settled` says so."""
         request = Request(self._asked, as_rule(self._allowed))
         if self._engine.options.stop_when_exhausted and self._engine.exhausted(request):
+            return None
+        if self._engine.settled(self._record):
             return None
         params = self._engine.propose(self._asked, request).params
         self._asked += 1
@@ -90,13 +99,18 @@ class Optimizer:
 
     def recommend(self, *, objective: int | None = None) -> Recommendation:
         """The feasible tried point that is best once noise is taken into account."""
-        return recommend(self._results(objective))
+        return recommend(self._record(), objective)
 
-    def _results(self, objective: int | None) -> Results:
-        engine = self._engine
-        signs = [1] * (self._count_objectives() or 1)
-        rule = as_rule(self._allowed)
-        return Results.of(engine.layout, engine.history, signs, objective, obeys(rule))
+    def _record(self) -> Record:
+        history, signs = self._engine.history, [1] * (self._count_objectives() or 1)
+        reruns = {trial.row for trial in history if trial.trial == _RERUN}
+        is_usable = obeys(as_rule(self._allowed))
+        return Record(self._engine.layout, history, signs, is_usable, reruns=reruns)
+
+    def _rerun(self, func: Callable[[Params], Any], earlier: Observation, _repeat: int) -> None:
+        values = self._checked_values(func(dict(earlier.params)))
+        outcome = Outcome(earlier.params, values, constraints=earlier.constraints, imported=True)
+        self._engine.finish(_RERUN, outcome)
 
     def _count_objectives(self) -> int | None:
         return next((len(o.values) for o in self._engine.history if o.values), None)
@@ -150,9 +164,6 @@ class Optimizer:
         self._engine, self._allowed, self._asked = engine, state["allowed"], state["asked"]
         self._costs = CostReader()
         stored.restore_attributes(self, state)
-
-
-results_of.register(Optimizer, Optimizer._results)
 
 
 def _check_space(space: Mapping[str, Axis]) -> None:

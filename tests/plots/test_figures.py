@@ -9,7 +9,7 @@ import optuna
 import optuna_dashboard
 import pytest
 from matplotlib import pyplot
-from objectives import BOWL_SPACE, TARGET, bowl, bowl_at, drive, run
+from objectives import BOWL_SPACE, TARGET, bowl, bowl_at, drive, new_study, run
 from searching import search_for, suggest_and_tell
 
 from idone_integrations import Float, Optimizer
@@ -178,3 +178,38 @@ def test_optuna_dashboard_serves_the_study(tmp_path):
         t.values for t in study.trials
     ]
     assert len(get("/api/studies/1/param_importances")["param_importances"][0]) == 3
+
+
+def test_pruned_trials_show_what_they_showed_and_are_marked():
+    def train(trial):
+        rate = trial.suggest_float("rate", 1e-5, 1e-1, log=True)
+        for epoch in range(1, 21):
+            trial.report(loss := rate + math.exp(-100 * epoch * rate), epoch)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return loss
+
+    study = new_study(
+        sampler=optuna.samplers.RandomSampler(0), pruner=optuna.pruners.MedianPruner(3)
+    )
+    for rate in (0.003, 0.01, 0.03):
+        study.enqueue_trial({"rate": rate})
+    study.optimize(train, 50)
+    (axes,) = plot_effects(study).axes
+    _, values = axes.lines[0].get_data()
+    assert values[:10].min() > 0.4 > 0.1 > values[-20:].max()  # really 0.9, and under 0.1
+    stopped = [t.params["rate"] for t in study.trials if t.state.name == "PRUNED"]
+    marks = {line.get_label(): sorted(line.get_xdata()) for line in axes.lines}
+    assert (marks["stopped early"], list(axes.patches)) == (sorted(stopped), [])
+
+
+def test_of_a_thousand_choices_those_that_matter_are_named():
+    def objective(trial):
+        names = [f"n{i}" for i in range(1000)]
+        return sum(int(trial.suggest_categorical(name, names)[1:]) for name in "ab")
+
+    study = run(objective, 60, sampler=optuna.samplers.RandomSampler(0))
+    for axes in (*plot_effects(study).axes, plot_surface(study).axes[0]):
+        labels = [label.get_text() for label in axes.get_xticklabels()]
+        assert (len(labels), labels[0]) == (25, study.best_params[axes.get_xlabel()[0]])
+    assert axes.collections[0].get_array().size == 25 * 25

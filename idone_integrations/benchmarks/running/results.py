@@ -30,6 +30,7 @@ class Result:
     improvements: list[tuple[int, float]]  # (trial from 0, score) whenever the best score fell
     seconds: list[float]  # the sampler's processor time a trial, over equal stretches of the run
     test_loss: float | None = None  # of the best trial, in real training
+    figures: dict[str, float] | None = None  # whatever else a suite measures
 
     def curve(self) -> NDArray[np.float64]:
         """The best score so far, after each trial."""
@@ -73,7 +74,8 @@ def read_results(path: Path) -> dict[Run, Result]:
         try:
             run = Run(**record["run"])
             improvements = [(trial, score) for trial, score in record["improvements"]]
-            results[run] = Result(run, improvements, record["seconds"], record.get("test_loss"))
+            extras = record.get("test_loss"), record.get("figures")
+            results[run] = Result(run, improvements, record["seconds"], *extras)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path}, line {number} is not a result: {error!r}.") from error
     return results

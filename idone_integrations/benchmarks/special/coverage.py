@@ -10,10 +10,11 @@ import optuna
 from optuna.trial import FixedTrial
 from tqdm import tqdm
 
-from ...core.answers.results import results_of
 from ...core.answers.slices import Slices
+from ...core.answers.study import StudyView
 from ...core.space.axes import Float
 from ...optuna_sampler.sampler import IDONESampler
+from ...reviewing.sources import record_of
 from ..problems.training import Job
 from ..problems.yahpo import FAMILIES, digest
 from ..reporting.report import table
@@ -32,8 +33,8 @@ class Probe:
 def probe(objective: Objective, seed: int) -> Iterator[Probe]:
     """At both ends and the middle of each float, the others being held at the recommendation."""
     sampler = IDONESampler(seed=seed)
-    slices = Slices(results_of(_study(objective, sampler, _TRIALS), None))
-    best = slices.space.decode(slices.centre())
+    slices = Slices(StudyView(record_of(_study(objective, sampler, _TRIALS)), None))
+    best = slices.space.decode(slices.lines.centre())
     for name in (name for name in best if isinstance(slices.space.by_name[name], Float)):
         positions, (good, _, bad), _ = slices.effect(slices.space.column[name])
         for i in (0, len(positions) // 2, -1):

@@ -1,108 +1,97 @@
-"""A model of one objective in its own units, with the noise learnt: for answers, not for search."""
+"""The posterior of one objective, on a scale that leads back to its own units."""
 
-import math
-from collections import Counter
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..regression.dual_fit import Factor
+from ..arrays import Floats
+from ..regression.averaging import Averaging, Data
+from ..regression.dual_fit import Fit
 from ..regression.kernel import kernel_units
-from ..regression.likelihood import Evidence, KernelPrior
-from ..trials.targets import LogScale, clip_infinities
-from .results import Results
+from ..regression.posterior import Posterior
+from ..regression.scale import Scale
+from .study import StudyView
+from .tally import Tally
 
-_MOST_TRIALS = 400
-KERNEL_TRIALS = 150  # from which the kernel's hyperparameters are learnt
-_LINEAR_SHARE = 0.8  # of the trials; the scale turns logarithmic beyond them
-_PENALTY_RATIO = 1000  # times as far from the best as the median trial
-_USUAL_WIDTHS, _MOST_WIDTHS = 3, 100  # of the scale, behind the best value
-# The log likelihood that noise must gain. Kinks and jumps gain some too, and tied values, which
-# continuous noise never gives, make those the likelier cause.
-_NOISE_EVIDENCE, _NOISE_EVIDENCE_DESPITE_TIES = 4.0, 15.0
-_REPEATED_SHARE = 0.2  # of the points: so many equal repeats show that there is no noise
-_NEGLIGIBLE_NOISE = 1e-4  # of the prior variance: that much is the model's own misfit
+_MOST_FITS = 3
+_LINEAR_WIDTH = 30  # times the values' range: a scale of this width is as good as straight
+_DOUBT = 0.1  # of a rough value, as a share of the smooth part's variance
+_NO_SCATTER, _SURE = 2e-5, 0.9
+_POOLED_RUNS = 3  # the usual noise counts for so many of a point's own runs
+_CHANCE_RUNS = 6  # fitted lengths explain the variance of nearly so many runs in pure noise
+
+
+class _Option(NamedTuple):
+    log_evidence: float  # of the values themselves
+    scale: Scale
+    data: Data
+    averaging: Averaging
 
 
 class Estimate:
-    def __init__(self, results: Results) -> None:
-        self._space = space = results.layout.space
-        # The best feasible trials, and others from all over the study.
-        order = np.lexsort((results.values, ~results.feasible))
-        rows = order[head_and_spread(len(order), _MOST_TRIALS)]
-        self.rows, noisy = _without_equal_repeats(results, rows)
-        self.points = space.encode([results.observations[row].params for row in self.rows])
-        self.values, self._feasible = results.values[self.rows], results.feasible[self.rows]
-        values = clip_infinities(self.values)
-        self.scale, self.targets = _on_a_log_scale(values)
+    def __init__(self, view: StudyView) -> None:
+        self.view, self.tally = view, Tally(view)
+        chosen = max(self._on_each_scale(), key=lambda option: option.log_evidence)
+        self.scale, self.data = chosen.scale, chosen.data  # in the tally's order
+        self._fitted_data, self.explanations = chosen.averaging.explanations()
 
-        units = kernel_units(space, self.points)
-        learn = head_and_spread(len(units), KERNEL_TRIALS if len(space) <= 200 else 64)
-        prior = KernelPrior.default(space, least_noise=1e-7)
-        logs, evidence = _best_kernel(prior, units[learn], self.targets[learn])
-        kernel = prior.kernel(logs)
-        if noisy is None:
-            noiseless = KernelPrior.default(space, noise=1e-6, noise_spread=0.1, least_noise=1e-7)
-            quiet = _best_kernel(noiseless, units[learn], self.targets[learn])[1]
-            usual = values[self.targets < np.log1p(_USUAL_WIDTHS)]  # penalties tie by design
-            tied = len(np.unique(usual)) < len(usual)
-            needed = _NOISE_EVIDENCE_DESPITE_TIES if tied else _NOISE_EVIDENCE
-            noisy = kernel.noise > _NEGLIGIBLE_NOISE and evidence - quiet > needed
-        self.noisy = noisy
-        self._fit = Factor.of(kernel, units).fit(self.targets)
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the trials show that a rerun would give the very same value."""
+        tally, means = self.tally, self.tally.means[~self.tally.is_rough]
+        smooth = sum(e.chance for e in self.explanations if e.roughness + e.noise < _NO_SCATTER)
+        are_alike = len(means) > 2 and not np.ptp(means)
+        return not tally.repeats_differ and (tally.repeats_agree or are_alike or smooth > _SURE)
 
-    def best_first(self) -> Ints:
-        """Indices into `points`, the feasible ones first."""
-        if not self.noisy or not np.isfinite(self.values[0]):
-            return np.arange(len(self.points))
-        # Of two that look alike, take the one that is better known.
-        cautious = self.interval(self.points, deviations=0.5)[2]
-        return np.lexsort((cautious, ~np.isfinite(self.values), ~self._feasible))
+    @cached_property
+    def explains_something(self) -> bool:
+        """Whether a run's target can be foretold from the other runs better than by their mean."""
+        data, best = self._fitted_data, self.explanations[0]
+        if len(data.targets) < 2 or data.counts.sum() < _CHANCE_RUNS or not np.ptp(data.targets):
+            return False
+        misses = best.fit.misses() ** 2
+        if data.counts.max() > 1:
+            of_own_runs = data.squares.sum() / (data.counts - 1).sum() / data.counts
+            misses = np.where(data.counts > 1, np.minimum(misses, of_own_runs), misses)
+        elif self.tally.repeats_agree:  # then every difference is real
+            return True
+        least_share = np.clip(_CHANCE_RUNS / data.counts.sum(), 0.04, 0.4)
+        return bool(misses.mean() < (1 - least_share) * data.targets.var())
 
-    def interval(self, points: Floats, deviations: float) -> Floats:
-        """(3, c): below, at and above the mean of the noise-free value. Lower is still better."""
-        similarity = self._fit.similarity(kernel_units(self._space, points))
-        margins = np.outer([-deviations, 0, deviations], self._fit.deviation(similarity))
-        return self.scale.to_values(self._fit.mean(similarity) + margins)
+    @cached_property
+    def posterior(self) -> Posterior:
+        """Explanations that differ only in what a rerun would repeat are one here."""
+        fits: dict[float, Fit] = {}
+        chances: dict[float, float] = {}
+        for each in self.explanations:
+            fits.setdefault(scatter := each.fit.factor.kernel.noise, each.fit)
+            chances[scatter] = chances.get(scatter, 0) + each.chance
+        kept = sorted(chances, key=lambda scatter: -chances[scatter])[:_MOST_FITS]
+        total = sum(chances[scatter] for scatter in kept)
+        weights = [chances[scatter] / total for scatter in kept]
+        return Posterior(self.view.space, [fits[scatter] for scatter in kept], weights)
 
-
-def _without_equal_repeats(results: Results, rows: Ints) -> tuple[Ints, bool | None]:
-    """The rows, and whether repeated points show noise. None if they do not settle it.
-
-    An equal repeat may come from a cache. It counts if many points have one, or if the space is
-    used up, for then the search itself measures again.
-    """
-    space = results.layout.space
-    keys = space.fingerprints(space.encode([results.observations[row].params for row in rows]))
-    first_rows: dict[tuple[int, float], int] = {}
-    for key, row in zip(keys, rows.tolist(), strict=True):
-        first_rows.setdefault((key, results.values[row]), row)
-    rows, counts = np.array(list(first_rows.values())), Counter(keys)
-    if len(rows) > len(counts):
-        return rows, True
-    repeated = sum(count > 1 for count in counts.values())
-    used_up = len(counts) >= math.prod(space.levels.tolist())
-    return rows, False if repeated > (0 if used_up else _REPEATED_SHARE * len(counts)) else None
+    def _on_each_scale(self) -> Iterator[_Option]:
+        tally, units = self.tally, kernel_units(self.view.space, self.tally.points)
+        best = float(tally.means.min())
+        excess = np.unique(tally.means - best)[1:]
+        widths = [np.median(excess), _LINEAR_WIDTH * excess[-1]] if len(excess) else [1]
+        for scale in (Scale(best, float(width)) for width in widths):
+            slopes = scale.slopes(tally.means)
+            targets, squares = scale.to_targets(tally.means), tally.squares * slopes**2
+            weights = _weights(tally.counts, squares)
+            doubts = np.where(tally.is_rough, _DOUBT, 0.0)
+            data = Data(units, targets, tally.counts, squares, weights, doubts)
+            averaging = Averaging(self.view.space, data)
+            log_slopes = np.log(slopes[averaging.kernel_rows]).sum()
+            yield _Option(averaging.log_evidence + log_slopes, scale, data, averaging)
 
 
-def _on_a_log_scale(values: Floats) -> tuple[LogScale, Floats]:
-    """The scale and the targets. A penalty must not set the scale, however many trials have it."""
-    excess = values - values.min()
-    is_penalty = excess > _PENALTY_RATIO * (np.median(excess) or np.inf)
-    scale = LogScale.of(values[~is_penalty], _LINEAR_SHARE)
-    # The first value is the best feasible one, which may lie far behind infeasible ones.
-    worst = max(scale.best + _MOST_WIDTHS * scale.width, values[0] + scale.width)
-    return scale, scale.to_targets(np.minimum(values, worst))
-
-
-def head_and_spread(count: int, most: int) -> Ints:
-    if count <= most:
-        return np.arange(count)
-    half = most // 2
-    return np.concatenate([np.arange(half), np.linspace(half, count - 1, half).astype(int)])
-
-
-def _best_kernel(prior: KernelPrior, units: Floats, targets: Floats) -> tuple[Floats, float]:
-    evidence = Evidence(prior, units, targets[None])
-    logs = evidence.climb(prior.centre, steps=40)
-    return logs, evidence.evaluate(logs)[0]
+def _weights(counts: Floats, squares: Floats) -> Floats:
+    """Points differ in their noise, as their own runs come to show."""
+    if not squares.any():
+        return counts
+    pooled = squares.sum() / (counts - 1).sum()
+    return np.asarray(counts * (_POOLED_RUNS + counts - 1) / (_POOLED_RUNS + squares / pooled))

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from ..arrays import Floats
+from ..regression.averaging import thinned
 from ..regression.kernel import axis_distances, kernel_units, matern52
 from ..space.encoding import Space
-from .estimate import head_and_spread
 
 Pair = tuple[int, int]
 
@@ -59,7 +59,7 @@ def _ordinary(values: Floats) -> list[int]:
     if len(rows):
         excess = values[rows] - values[rows].min()
         rows = rows[excess <= 100 * np.quantile(excess, 0.9)]
-    return [int(row) for row in rows[head_and_spread(len(rows), _MOST_TRIALS)]]
+    return [int(row) for row in rows[thinned(np.ones(len(rows)), _MOST_TRIALS)[0]]]
 
 
 def _kernels(space: Space, column: int, units: Floats) -> Floats:

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..trials.observation import Observation
+from .contenders import Standings
 from .estimate import Estimate
-from .results import Results
+from .study import Record, StudyView
+
+_ONE_DEVIATION = 0.683  # the share of a normal distribution that lies within it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +19,8 @@ class Recommendation:
     Attributes:
         params: The parameters.
         value: The estimate, in the objective's own units.
-        uncertainty: The estimate's standard deviation; 0 if the results show no noise.
+        uncertainty: The estimate's standard deviation. It is 0 if the trials show that there is
+            no noise, and infinite if they are too few to show anything.
     """
 
     params: dict[str, Any]
@@ -25,22 +28,9 @@ class Recommendation:
     uncertainty: float
 
 
-def recommend(results: Results) -> Recommendation:
-    return recommended_trial(results)[1]
-
-
-def recommended_trial(results: Results) -> tuple[Observation, Recommendation]:
-    if not results.feasible.any():
-        raise ValueError(
-            f"None of the {len(results.values)} complete trials is feasible, allowed and in the "
-            "space, so there is nothing to recommend. Run more trials, or loosen the constraints."
-        )
-    estimate = Estimate(results)
-    best = estimate.best_first()[0]
-    row = estimate.rows[best]
-    value, uncertainty = results.values[row], 0.0
-    if estimate.noisy and np.isfinite(value):
-        (low,), (value,), (high,) = estimate.interval(estimate.points[[best]], deviations=1)
-        uncertainty = abs(results.factor) * float(high - low) / 2
-    trial, value = results.observations[row], float(results.factor * value)
-    return trial, Recommendation(params=dict(trial.params), value=value, uncertainty=uncertainty)
+def recommend(record: Record, objective: int | None) -> Recommendation:
+    view = StudyView(record, objective)
+    standings = Standings(Estimate(view))
+    best, (low, high) = standings.contender(0), standings.interval(_ONE_DEVIATION)[:, 0]
+    uncertainty = abs(view.factor) * (high - low) / 2 if np.isfinite(best.value) else 0
+    return Recommendation(params=best.params, value=best.value, uncertainty=float(uncertainty))

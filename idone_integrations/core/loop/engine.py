@@ -1,9 +1,10 @@
 """The one loop. A front end tells it five events: propose, running, report, finish and release."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from ..answers.study import Record
 from ..arrays import Floats
 from ..forecast.curve import Report
 from ..models import Pairwise
@@ -18,6 +19,7 @@ from .default_search import DefaultSearch
 from .fitted import Fitted
 from .options import Options
 from .request import Proposal, Request
+from .stopping import Stopping
 
 _REBUILD_TRIALS = 1000  # with so many new ones, the paper's models are quicker to solve anew
 
@@ -39,6 +41,7 @@ class Engine:
         self._fitted: Fitted | None = None
         self._exhausted_at: object = None
         self._extensions, self._grown_at = layout.extensions, 0
+        self._stopping = Stopping()
 
     def propose(self, trial: TrialId, request: Request) -> Proposal:
         """Choose a point. The trial now runs."""
@@ -109,6 +112,15 @@ class Engine:
     def exhausted(self, request: Request) -> bool:
         """Whether trials have taken every point that `request` could get."""
         return self._chooser(None, request).exhausted()
+
+    def settled(self, read: Callable[[], Record]) -> bool:
+        """Whether `stop_when_settled` ends the search. If it does, the log says why."""
+        setting = self.options.stop_when_settled
+        if not setting or not self._stopping.is_due(len(self._ledger.history)):
+            return False
+        self._notice_growth()
+        least_gain = None if setting is True else setting
+        return self._stopping.is_settled(read(), least_gain, self._grown_at)
 
     def could_propose(self, axis: Axis, value: object) -> bool:
         """Whether the value lies on the axis and, where the search keeps off them, on no bound."""

@@ -5,6 +5,8 @@ from collections.abc import Set
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .. import checks
 from ..models import MODELS, Model, Pairwise, resolve_model
 
@@ -16,6 +18,7 @@ class Options:
     n_startup_trials: int | None
     stop_when_exhausted: bool
     seed_is_final: bool = True  # one that the user did not give is drawn anew at its first use
+    stop_when_settled: bool | float = False
 
     @classmethod
     def checked(
@@ -24,6 +27,7 @@ class Options:
         seed: int | None,
         n_startup_trials: int | None,
         stop_when_exhausted: bool,
+        stop_when_settled: bool | float = False,
     ) -> "Options":
         if n_startup_trials is not None:
             n_startup_trials = checks.integer("n_startup_trials", n_startup_trials, minimum=0)
@@ -33,6 +37,7 @@ class Options:
             n_startup_trials,
             checks.flag("stop_when_exhausted", stop_when_exhausted),
             seed_is_final=seed is not None,
+            stop_when_settled=_flag_or_gain(stop_when_settled),
         )
 
     def in_use(self) -> "Options":
@@ -70,3 +75,15 @@ class Options:
     def from_plain(cls, plain: dict[str, Any]) -> "Options":
         name, settings = plain["model"]
         return cls(**{**plain, "model": MODELS[name](**settings)})
+
+
+def _flag_or_gain(value: object) -> bool | float:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    try:
+        return checks.finite("stop_when_settled", value, positive=True)
+    except ValueError:
+        raise ValueError(
+            "stop_when_settled must be True, False, or the least gain worth going on for as a "
+            f"positive number, got {value!r}."
+        ) from None

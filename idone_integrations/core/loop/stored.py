@@ -20,7 +20,7 @@ import scipy
 from ..space.axes import Axis, Choice, Float, Int, choice_index
 from ..space.encoding import Params
 
-FORMAT = 3
+FORMAT = 4
 Plain = dict[str, Any]
 
 

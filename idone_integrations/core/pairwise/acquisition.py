@@ -1,16 +1,39 @@
 """How much a candidate is worth trying: the improvement to expect of it, for its price."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import erfcx, ndtr
 
 from ..arrays import Floats
-from ..regression.kernel import is_absent
+from ..demands.demands import Demands
+from ..regression.kernel import is_absent, kernel_units
+from ..regression.posterior import Posterior
 from ..space.encoding import Space
 from ..trials.observation import Observation
 
 _LEAST_SHARE_OF_TRIAL = 0.05  # what even a trial that is stopped at once is taken to cost
+
+
+@dataclass(frozen=True)
+class ExpectedImprovement:
+    """Its log, times the prior of the optimum and the chance of being feasible, over a price."""
+
+    posterior: Posterior
+    incumbents: Callable[[Floats], Floats | float]  # the target that each point has to beat
+    prior_weight: float
+    expected_share: Callable[[Floats, Floats], Floats | float]
+    demands: Demands
+
+    def __call__(self, points: Floats) -> Floats:
+        space, units = self.posterior.space, kernel_units(self.posterior.space, points)
+        mean, deviation = self.posterior.predict(points)
+        return np.asarray(
+            log_expected_improvement(self.incumbents(points) - mean, deviation)
+            + self.prior_weight * log_prior_of_optimum(space, units)
+            + self.demands.log_weight(points, self.expected_share(mean, deviation))
+        )
 
 
 def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:

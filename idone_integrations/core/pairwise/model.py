@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from ..demands.demands import Demands
 from ..regression.dual_fit import Factor, Fit
 from ..regression.kernel import kernel_units
 from ..regression.likelihood import KernelPrior
+from ..regression.posterior import Posterior
 from ..regression.window import Policy, Window
 from ..space.encoding import Space
 from ..trials.observation import Observation
 from ..trials.targets import best_first, ranking, scalarise, search_targets, value_matrix
-from .acquisition import log_expected_improvement, log_prior_of_optimum, share_under_pruner
+from .acquisition import ExpectedImprovement, share_under_pruner
 from .fair_chances import FairChances
 
 # The prior's deviation of each log length. Lengths that follow a few trials too closely mislead.
@@ -121,24 +123,15 @@ class PairwiseModel:
     def _score(
         self, demands: Demands, fit: Fit, targets: Floats, incumbent: float, chances: FairChances
     ) -> Score:
-        """The log of the expected improvement, times the chance of being feasible, over a price."""
-        space, noise = self._space, fit.factor.kernel.noise
-        prior_weight = self._caution * min(noise / _CLEAR_NOISE_SHARE, 1)
-        fit = fit.awaiting(kernel_units(space, demands.running))
-        expected_share = share_under_pruner(self._window.observations, targets)
-
-        def score(points: Floats) -> Floats:
-            units = kernel_units(space, points)
+        waiting = fit.awaiting(kernel_units(self._space, demands.running))
+        return ExpectedImprovement(
             # Single precision halves the cost, and is far finer than the least noise.
-            similarity = fit.similarity(units.astype(np.float32))
-            mean, deviation = fit.mean(similarity), fit.deviation(similarity)
-            return np.asarray(
-                log_expected_improvement(chances.incumbents(points, incumbent) - mean, deviation)
-                + prior_weight * log_prior_of_optimum(space, units)
-                + demands.log_weight(points, expected_share(mean, deviation))
-            )
-
-        return score
+            Posterior(self._space, [waiting], precision=np.float32),
+            partial(chances.incumbents, best=incumbent),
+            self._caution * min(fit.factor.kernel.noise / _CLEAR_NOISE_SHARE, 1),
+            share_under_pruner(self._window.observations, targets),
+            demands,
+        )
 
 
 def _targets_by_objective(observations: Sequence[Observation]) -> Floats:

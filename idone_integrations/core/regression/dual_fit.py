@@ -23,6 +23,11 @@ class Factor:
     def of(cls, kernel: Kernel, units: Floats) -> "Factor":
         """From scratch, in O(n^3)."""
         matrix = kernel.between(units, units) + kernel.noise * np.eye(len(units))
+        return cls.of_matrix(kernel, units, matrix)
+
+    @classmethod
+    def of_matrix(cls, kernel: Kernel, units: Floats, matrix: Floats) -> "Factor":
+        """For points that each have a noise of their own on the matrix's diagonal."""
         return cls(kernel, units, *linalg.cholesky(matrix))
 
     def extended(self, new: Floats) -> "Factor":
@@ -76,6 +81,21 @@ class Fit:
     def deviation(self, similarity: Floats) -> Floats:
         """Of the noise-free value. O(n^2) a point."""
         return np.sqrt(self.prior_variance * self.factor.unexplained(similarity))
+
+    def joint(self, units: Floats) -> tuple[Floats, Floats]:
+        """The means, and their covariance as a share of the prior variance."""
+        similarity, inverse = self.similarity(units), self.factor.inverse
+        whitened, ones = linalg.product(similarity, inverse, upper=True), inverse.sum(axis=0)
+        left_to_the_mean = 1 - linalg.times(whitened, ones)
+        covariance = self.factor.kernel.between(units, units) - linalg.product(whitened, whitened.T)
+        covariance += np.outer(left_to_the_mean, left_to_the_mean) / (ones @ ones)
+        return self.mean(similarity), covariance
+
+    def misses(self) -> Floats:
+        """How far each target lies from what the other points foretell."""
+        inverse = self.factor.inverse
+        shares = linalg.solve(inverse, np.ones(len(inverse)))
+        return np.asarray(self.weights / ((inverse**2).sum(axis=1) - shares**2 / shares.sum()))
 
     def awaiting(self, running: Floats) -> "Fit":
         """As if running trials had returned the mean: same mean, less deviation near them."""

@@ -1,6 +1,6 @@
 """Choosing the kernel's lengths, mix and noise by marginal likelihood, under a prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
@@ -40,6 +40,11 @@ class KernelPrior:
         medians, spreads = np.array([*rates, *mix, reach, (noise, noise_spread)]).T
         return cls(space.names, space.unordered, np.log(medians), spreads, least_noise)
 
+    def with_noise(self, noise: float) -> "KernelPrior":
+        """Held there: the part that is learnt is far too small to count."""
+        centre = np.append(self.centre[:_NOISE], np.log(noise * 1e-9))
+        return replace(self, centre=centre, least_noise=noise)
+
     def carried_over(self, earlier: "KernelPrior", logs: Floats) -> Floats:
         """What was learnt under the prior of another space, for the names that this one shares."""
         learnt = logs - earlier.centre
@@ -56,7 +61,16 @@ class KernelPrior:
 class Evidence:
     """The log posterior of a kernel, given rows of targets at the same points."""
 
-    def __init__(self, prior: KernelPrior, units: Floats, targets: Floats) -> None:
+    def __init__(
+        self,
+        prior: KernelPrior,
+        units: Floats,
+        targets: Floats,
+        counts: Floats | float = 1.0,
+        doubts: Floats | float = 0.0,
+    ) -> None:
+        """A target is the mean of `counts` runs, and has `doubts` on top of its noise."""
+        self._counts, self._doubts = counts, doubts
         # A row of equal targets says nothing of the kernel.
         self._prior, self._targets = prior, targets[np.ptp(targets, axis=1) > 0]
         self._upper = ~np.tri(len(units), dtype=bool)
@@ -88,7 +102,8 @@ class Evidence:
         parts = np.array([unary, pairs, matern52(rho)])
         matrix = np.zeros((n, n))
         matrix[self._upper] = np.einsum("j,jp", kernel.mix, parts)
-        upper, root = linalg.cholesky(matrix + matrix.T + (1 + kernel.noise) * np.eye(n))
+        diagonal = (1 + kernel.noise / self._counts + self._doubts) * np.eye(n)
+        upper, root = linalg.cholesky(matrix + matrix.T + diagonal)
         inverse, log_determinant = linalg.product(root, root.T), 2 * np.log(upper.diagonal()).sum()
 
         shares = inverse.sum(axis=0)
@@ -110,7 +125,7 @@ class Evidence:
         joint = kernel.reach * linalg.times(r_squared, by_rho_squared)
         by_rates = 2 * joint - linalg.times(fall, (unary_share + pair_share * k_sum) * pair_slope)
         by_rates += pair_share * linalg.times(fall * k, pair_slope)
-        by_noise = np.trace(slope) / 2 * (kernel.noise - prior.least_noise)
+        by_noise = np.trace(slope / self._counts) / 2 * (kernel.noise - prior.least_noise)
         by_shares = kernel.mix * (by_mix - kernel.mix @ by_mix)
         gradient = np.concatenate([by_rates, by_shares, [joint.sum(), by_noise]])
         surprise = (logs - prior.centre) / prior.spread

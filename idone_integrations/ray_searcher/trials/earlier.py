@@ -58,10 +58,14 @@ def evaluated_points(source: Any, metric: str) -> Iterator[dict[str, Any]]:
         }
 
 
+def analysis_of(job: ResultGrid | ExperimentAnalysis) -> ExperimentAnalysis:
+    """A ResultGrid has no public way to its trials."""
+    return job._experiment_analysis if isinstance(job, ResultGrid) else job
+
+
 def _trials_of(source: Any) -> list[Trial]:
-    if isinstance(source, ResultGrid):  # which has no public way to its trials
-        source = source._experiment_analysis
-    trials = source.trials if isinstance(source, ExperimentAnalysis) else source
+    is_job = isinstance(source, ResultGrid | ExperimentAnalysis)
+    trials = analysis_of(source).trials if is_job else source
     trials = list(trials) if isinstance(trials, list | tuple) else [trials]
     if not all(isinstance(trial, Trial) for trial in trials):
         raise ValueError(

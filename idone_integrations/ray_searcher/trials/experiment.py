@@ -9,7 +9,7 @@ from ray.air.constants import TRAINING_ITERATION
 from ray.tune.result import DONE, TIME_TOTAL_S
 from ray.tune.search.variant_generator import generate_variants
 
-from ...core.answers.results import Results
+from ...core.answers.study import Record
 from ...core.candidates.rules import Allowed, Rule, as_rule, obeys
 from ...core.forecast.curve import Report
 from ...core.loop.engine import Engine
@@ -65,6 +65,8 @@ class Experiment:
         is_open = template.needs(reading.params, given) - reading.params.keys()
         request = Request(number, self._rule(allowed, given) if is_open else None, reading.params)
         if point is None and engine.options.stop_when_exhausted and engine.exhausted(request):
+            return None
+        if point is None and engine.settled(lambda: self.record(allowed, todays_only=True)):
             return None
         params = engine.propose(trial, request).params
         needed = template.needs(params, given)
@@ -169,7 +171,7 @@ class Experiment:
         had += [other.params for other in others]
         return not any(asked.params.items() <= params.items() for params in had)
 
-    def results(self, objective: int | None, allowed: Allowed | None) -> Results:
+    def record(self, allowed: Allowed | None, *, todays_only: bool = False) -> Record:
         def usable(trial: Observation) -> bool:
             rule = self._rule(allowed, self.objects.given[trial.trial])
             return self._is_runnable(trial) and obeys(rule)(trial)
@@ -180,11 +182,19 @@ class Experiment:
             self.end_reruns(engine)
         history, goal = engine.history, self.objectives
         todays = list(filter(self.objects.had_todays_constants, history))
-        if any(trial.complete and usable(trial) for trial in todays):
+        if todays_only or any(trial.complete and usable(trial) for trial in todays):
             history = todays
         elif any(trial.complete and usable(trial) for trial in history):
             warnings.warn("No result has today's constants: earlier ones are in use.", stacklevel=4)
-        return Results.of(self.engine.layout, history, goal.signs, objective, usable, goal.names)
+        return Record(
+            self.engine.layout,
+            history,
+            goal.signs,
+            usable,
+            goal.names,
+            id_of=lambda trial: trial.row if trial.imported else trial.trial or trial.row,
+            params_of=lambda trial: self.objects.as_run(self.template, trial),
+        )
 
     def _read(self, config: Any) -> Reading:
         return Reading(self.template.root, config, self.objects.by_node(self.template))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from objectives import BOWL_SPACE, bowl_at, drive
 
-from idone_integrations import Float, Int, Optimizer
+from idone_integrations import Float, Int, Optimizer, summarize
 
 
 def truth(params):
@@ -44,18 +44,17 @@ def test_without_noise_it_is_the_best_trial(model, objective):
     assert (best.value, best.uncertainty) == (objective(best.params), 0)
 
 
-def test_kinks_are_seldom_taken_for_noise(model):
+def test_kinks_may_be_noise_but_the_best_trial_stays_within_reach(model):
     def kinked(p):
         return abs(p["a"] - 3) + abs(p["b"] - p["c"]) + math.sin(p["d"] / 2)
 
-    def is_right(seed):
+    def is_held(seed):
         optimizer = Optimizer(BOWL_SPACE, model=model, seed=seed)
-        least = min(map(kinked, drive(optimizer, kinked, 60)))
-        best = optimizer.recommend()
-        return (kinked(best.params), best.value, best.uncertainty) == (least, least, 0)
+        drive(optimizer, kinked, 60)
+        best = summarize(optimizer).contenders[0]
+        return best.low <= kinked(best.params) <= best.high
 
-    # About one run in 16 is misjudged, and half of them if ties count for nothing.
-    assert sum(map(is_right, range(6))) >= 5
+    assert sum(map(is_held, range(6))) >= 5
 
 
 def test_in_a_used_up_space_an_equal_repeat_shows_that_there_is_no_noise():

@@ -11,13 +11,13 @@ from typing import Any
 
 import optuna
 
-from . import boosting, control, model_choice, network
+from . import boosting, control, model_choice, network, stock
 from .losses import Step
 
 
 @dataclass(frozen=True)
 class TrainingJob:
-    train: Callable[[optuna.Trial, Any, int], Iterator[Step]]  # on a table or a lake, with a seed
+    train: Callable[[optuna.Trial, Any, int], Iterator[Step]]  # on a table or own task, and a seed
     steps: int
     requires: str
     own_tasks: Mapping[str, Any] = field(default_factory=dict)  # in the place of tables
@@ -37,4 +37,5 @@ JOBS = {
     "network": TrainingJob(network.train, network.EPOCHS, "numpy"),
     "model_choice": TrainingJob(model_choice.train, 1, "sklearn"),
     "control": TrainingJob(control.train, control.EPOCHS, "numpy", control.LAKES),
+    "stock": TrainingJob(stock.train, 1, "numpy", stock.CHAINS),
 }

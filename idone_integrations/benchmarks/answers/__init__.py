@@ -1,0 +1,1 @@
+"""The suite that asks how often a summary is right, on the real jobs."""

@@ -1,0 +1,130 @@
+"""What the best tried points give on average, and the chance of each to be the best."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..regression.averaging import Explanation
+from ..trials.observation import TrialId
+from .estimate import Estimate
+
+_DRAWS = 4000
+_SCREENED_POINTS, _DRAWN_POINTS = 300, 30
+_FEWEST_LISTED, _MOST_LISTED, _LEAST_LISTED_CHANCE = 5, 10, 0.05
+_FEWEST_POINTS = 10  # with fewer, a value would be corrected by the prior alone
+_TIE_CHANCE = 0.1  # of being better than the winner
+# Training has a floor and no ceiling, so a point is worse than it looks more often than better.
+_BAD_SIDE_STRETCH = 1.3
+_MOST_FREEDOM = 6  # noise differs from point to point, so its size is never well known
+_MOST_TARGET_MARGIN = 3  # beyond the targets seen; the scale's inverse grows exponentially
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A tried point that may be the best one.
+
+    Attributes:
+        trial: Of its first run: Optuna's number, Tune's id, or the place among the told points.
+        params: The parameters.
+        value: What the point gives on average, in the objective's own units.
+        low: With `high`, an interval that holds that average nine times in ten.
+        high: The interval's upper end.
+        chance_best: The chance that no other tried point is better.
+        n_runs: How many complete trials have had this point.
+    """
+
+    trial: int | str
+    params: dict[str, Any]
+    value: float
+    low: float
+    high: float
+    chance_best: float
+    n_runs: int
+
+
+class Standings:
+    """The points that may be the best, in their order. Lower is better."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        estimate.view.require_a_standing_trial()
+        self._estimate, tally = estimate, estimate.tally
+        indices = self._candidates()
+        results = tally.results[indices]
+        if estimate.is_exact or not np.isfinite(results[0]):
+            worths, values = results[None], results
+        else:
+            indices = indices[np.isfinite(results)]
+            rng = np.random.default_rng(0)
+            worths = np.vstack([self._draws(each, indices, rng) for each in estimate.explanations])
+            tail = len(worths) // 6  # with few trials, the tails have no mean
+            values = np.sort(worths, axis=0)[tail:-tail].mean(axis=0)
+            if tally.is_complete.sum() < _FEWEST_POINTS and not tally.repeats_differ:
+                values = tally.results[indices]
+        order = np.argsort(values, kind="stable")
+        self.indices: Ints = indices[order]  # into the tally
+        self.values: Floats = values[order]
+        self._worths = worths[:, order]
+        is_best = self._worths == self._worths.min(axis=1, keepdims=True)
+        self.chances: Floats = (is_best / is_best.sum(axis=1, keepdims=True)).mean(axis=0)
+        # One value, or two equal ones, say nothing of how far values scatter.
+        has_scatter = np.ptp(tally.means[tally.is_complete]) or tally.repeats_differ
+        self.is_bounded = bool(has_scatter or estimate.is_exact or np.isinf(results[0]))
+
+    def interval(self, share: float) -> Floats:
+        """(2, points): the central one that holds the worth with this chance."""
+        if not self.is_bounded:
+            return np.outer([-np.inf, np.inf], np.ones(len(self.values)))
+        ends = np.quantile(self._worths, [(1 - share) / 2, (1 + share) / 2], 0, method="nearest")
+        return np.array([np.minimum(ends[0], self.values), np.maximum(ends[1], self.values)])
+
+    def contenders(self) -> list[Contender]:
+        places = np.arange(len(self.values))
+        is_listed = (places < _FEWEST_LISTED) | (self.chances >= _LEAST_LISTED_CHANCE)
+        return [self.contender(place) for place in places[is_listed][:_MOST_LISTED]]
+
+    def contender(self, place: int) -> Contender:
+        view, rows = self._estimate.view, self._estimate.tally.runs[self.indices[place]]
+        trial = view.trials[next(row for row in rows if view.stands[row])]
+        low, high = sorted((view.factor * self.interval(0.9)[:, place]).tolist())
+        value, chance = float(view.factor * self.values[place]), float(self.chances[place])
+        name, params = view.record.id_of(trial), view.record.params_of(trial)
+        return Contender(name, params, value, low, high, chance, len(rows))
+
+    def ties(self) -> list[TrialId]:
+        """The other points that may well be as good as the first."""
+        view, runs = self._estimate.view, self._estimate.tally.runs
+        chances = (self._worths <= self._worths[:, :1]).mean(axis=0)
+        tied = self.indices[(chances >= _TIE_CHANCE) | (not self.is_bounded)][1:]
+        return [view.record.id_of(view.trials[runs[index][0]]) for index in tied]
+
+    def _candidates(self) -> Ints:
+        """The luckiest, those that the model likes, and those that were rerun. The best first."""
+        estimate, tally = self._estimate, self._estimate.tally
+        standing = np.flatnonzero(tally.stands)
+        standing = standing[np.argsort(tally.results[standing], kind="stable")][:_SCREENED_POINTS]
+        if estimate.is_exact or len(standing) <= _DRAWN_POINTS:
+            return standing
+        keys = tally.means[standing], estimate.posterior.mean(tally.points[standing])
+        chosen = [np.argsort(key, kind="stable")[:_DRAWN_POINTS] for key in keys]
+        rerun = np.flatnonzero(tally.counts[standing] > 1)[:_DRAWN_POINTS]
+        return np.asarray(standing[np.unique(np.concatenate([[0], *chosen, rerun]))])
+
+    def _draws(self, explanation: Explanation, indices: Ints, rng: np.random.Generator) -> Floats:
+        """(draws, points), as many as the explanation's chance is worth."""
+        fit, data, count = explanation.fit, self._estimate.data, round(explanation.chance * _DRAWS)
+        mean, covariance = fit.joint(data.units[indices])
+        # A point keeps the share of its own residual that is roughness.
+        noise = explanation.noise / data.weights[indices]
+        own = explanation.roughness / (explanation.roughness + noise)
+        mean += own * (data.targets[indices] - mean)
+        covariance = covariance * np.outer(1 - own, 1 - own) + np.diag(own * noise)
+        factor = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(mean)))
+        errors = np.einsum("dk,pk->dp", rng.normal(size=(count, len(mean))), factor)
+        freedom = min(max(explanation.freedom, 1), _MOST_FREEDOM)
+        errors *= np.sqrt(fit.prior_variance * freedom / rng.chisquare(freedom, (count, 1)))
+        errors[errors > 0] *= _BAD_SIDE_STRETCH
+        margin = _MOST_TARGET_MARGIN
+        targets = np.clip(mean + errors, -margin, data.targets.max() + margin)
+        return self._estimate.scale.to_values(targets, np.minimum(fit.prior_variance * noise, 1))

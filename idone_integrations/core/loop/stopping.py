@@ -1,0 +1,62 @@
+"""Ending a study once going on would gain too little. Every worker decides from the same trials."""
+
+import logging
+
+import numpy as np
+
+from ..answers.outlook import Outlook
+from ..answers.study import Record, StudyView
+
+_LOGGER = logging.getLogger("idone_integrations")
+_LOOKS_PER_DOUBLING = 25  # a look reads every trial, so a long study does not take one each time
+_TRIALS_AFTER_GROWTH = 20
+
+
+class Stopping:
+    def __init__(self) -> None:
+        self._next_look, self._has_said = 0, False
+
+    def is_due(self, trials: int) -> bool:
+        return trials >= self._next_look
+
+    def is_settled(self, record: Record, least_gain: float | None, grown_at: int) -> bool:
+        """`grown_at` is the row at which the space last grew: what it gained must be searched."""
+        count = len(record.trials)
+        can_tell = count >= grown_at + _TRIALS_AFTER_GROWTH
+        reason = reason_to_stop(record, least_gain) if can_tell else None
+        if reason is None:
+            self._next_look = count + count // _LOOKS_PER_DOUBLING
+        elif not self._has_said:  # as a warning, which is shown without any set-up
+            _LOGGER.warning("stop_when_settled ends the search after %d trials: %s.", count, reason)
+        self._has_said = reason is not None
+        return reason is not None
+
+
+def reason_to_stop(record: Record, least_gain: float | None) -> str | None:
+    """None if the search should go on. Without a `least_gain`, the study's own gain sets one."""
+    if not any(trial.complete for trial in record.trials):
+        return None
+    views = [StudyView(record, objective) for objective in range(len(record.signs))]
+    if not views[0].stands.any():
+        return None
+    outlooks = [Outlook.of(view).times(abs(view.factor)) for view in views]
+    if len(views) > 1:  # the middle of the front may still move when its ends do not
+        widest = max(outlook.typical_gap for outlook in outlooks)
+        outlooks.append(_of_compromise(views, outlooks).times(widest))
+    bars = [least_gain or outlook.worthwhile_gain for outlook in outlooks]
+    if not all(map(Outlook.is_settled, outlooks, bars)):
+        return None
+    more = outlooks[0].horizon
+    gain = outlooks[0].gain(more)
+    return f"{more} more would gain about {gain:.2g}, and less than {bars[0]:.2g} is not worth it"
+
+
+def _of_compromise(views: list[StudyView], outlooks: list[Outlook]) -> Outlook:
+    """By each trial's worst objective, measured in that objective's typical gaps."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        gaps = [
+            np.nan_to_num(view.values - view.values[view.stands].min(), nan=0, posinf=np.inf)
+            * (abs(view.factor) / (outlook.typical_gap or 1))
+            for view, outlook in zip(views, outlooks, strict=True)
+        ]
+    return Outlook.of(views[0], np.where(views[0].failed, np.nan, np.max(gaps, axis=0)))

@@ -1,0 +1,1 @@
+"""What works on a study of any kind: `summarize`, `confirm` and the command."""

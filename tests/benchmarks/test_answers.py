@@ -1,0 +1,52 @@
+import json
+
+import optuna
+import pytest
+from objectives import FIXTURES
+
+from idone_integrations.benchmarks.answers.report import Case, tables
+from idone_integrations.benchmarks.answers.studies import Questioned
+from idone_integrations.benchmarks.cli import main
+from idone_integrations.benchmarks.real.jobs import stock
+from idone_integrations.benchmarks.real.scales import Span
+from idone_integrations.benchmarks.real.tables import Source
+from idone_integrations.benchmarks.running.results import read_results
+
+
+def cells(printed, start):
+    line = next(line for line in printed.splitlines() if line.replace(" ", "").startswith(start))
+    return [cell.strip() for cell in line.split("|")[2:-1]]
+
+
+def test_the_supply_chains_arithmetic_is_that_of_its_published_scales():
+    params = {f"{kind}{store}": 20 + 5 * store for kind in ("point", "size") for store in range(4)}
+    (step,) = stock.train(optuna.trial.FixedTrial(params), stock.CHAINS["chain2"], 5)
+    assert step.validation_loss == pytest.approx(44.30392)
+
+
+def test_the_suite_runs_and_resumes(tmp_path, capsys):
+    (scales := tmp_path / "scales.json").write_text(json.dumps({"stock chain1": [[47, 93]] * 2}))
+    options = (
+        f"--suite answers --problems stock --samplers idone --seeds 1 --workers 1 --scales {scales}"
+    )
+    arguments = [*options.split(), "--output", str(tmp_path / "results.jsonl")]
+    main(arguments)
+    printed = capsys.readouterr().out
+    assert cells(printed, "|stock,size0(1)") == ["100%", "0%", "0%"]
+    main([*arguments, "--report-only"])
+    assert capsys.readouterr().out == printed
+
+
+def test_stored_figures_become_regrets():
+    (result,) = read_results(FIXTURES / "answers-results-1.jsonl").values()
+    printed = tables([Case(Questioned("stock", Source("chain1", None, "")), result, Span(10, 20))])
+    assert cells(printed, "|all(1)|luckiest") == ["luckiest", "", "", "0.200", "0.400"]
+    assert cells(printed, "|all(1)|summarize") == ["summarize", "0%", "0.100", "0.100", "0.400"]
+    assert cells(printed, "|all(1)|confirm") == ["confirm", "100%", "0.050", "0.000", "0.300"]
+    assert cells(printed, "|all(1)|0.100") == ["0.100, 0.300", "0.050, 0.100"]
+
+
+def test_it_needs_scales(capsys):
+    with pytest.raises(SystemExit):
+        main(["--suite", "answers"])
+    assert "needs scales" in capsys.readouterr().err
