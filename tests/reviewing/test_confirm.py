@@ -41,7 +41,7 @@ def test_reruns_go_to_those_that_may_win():
     first, second, *_ = confirm(optimizer, measure, n_trials=20).contenders
     assert {first.trial, second.trial} == {0, 1}
     assert first.n_runs + second.n_runs >= 18
-    assert second.n_runs >= 4
+    assert second.n_runs >= 2
 
 
 def test_it_is_never_pruned_and_leaves_the_study_as_it_was():

@@ -1,5 +1,6 @@
 """What the best tried points give on average, and the chance of each to be the best."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,9 @@ _FEWEST_POINTS = 10  # with fewer, a value would be corrected by the prior alone
 _TIE_CHANCE = 0.1  # of being better than the winner
 # Training has a floor and no ceiling, so a point is worse than it looks more often than better.
 _BAD_SIDE_STRETCH = 1.3
+# The model is surer of the order of close points than it proves to be. So for the chances, its
+# errors are taken to be larger by this share, which fades with reruns.
+_ORDER_DOUBT = 0.7
 _MOST_FREEDOM = 6  # noise differs from point to point, so its size is never well known
 _MOST_TARGET_MARGIN = 3  # beyond the targets seen; the scale's inverse grows exponentially
 
@@ -56,8 +60,7 @@ class Standings:
             worths, values = results[None], results
         else:
             indices = indices[np.isfinite(results)]
-            rng = np.random.default_rng(0)
-            worths = np.vstack([self._draws(each, indices, rng) for each in estimate.explanations])
+            worths = np.vstack(list(self._all_draws(indices)))
             tail = len(worths) // 6  # with few trials, the tails have no mean
             values = np.sort(worths, axis=0)[tail:-tail].mean(axis=0)
             if tally.is_complete.sum() < _FEWEST_POINTS and not tally.repeats_differ:
@@ -66,7 +69,11 @@ class Standings:
         self.indices: Ints = indices[order]  # into the tally
         self.values: Floats = values[order]
         self._worths = worths[:, order]
-        is_best = self._worths == self._worths.min(axis=1, keepdims=True)
+        self._races = self._worths
+        if len(worths) > 1:
+            doubt = 1 + _ORDER_DOUBT / np.sqrt(tally.counts[self.indices].max())
+            self._races = self.values + doubt * (self._worths - self.values)
+        is_best = self._races == self._races.min(axis=1, keepdims=True)
         self.chances: Floats = (is_best / is_best.sum(axis=1, keepdims=True)).mean(axis=0)
         # One value, or two equal ones, say nothing of how far values scatter.
         has_scatter = np.ptp(tally.means[tally.is_complete]) or tally.repeats_differ
@@ -95,7 +102,7 @@ class Standings:
     def ties(self) -> list[TrialId]:
         """The other points that may well be as good as the first."""
         view, runs = self._estimate.view, self._estimate.tally.runs
-        chances = (self._worths <= self._worths[:, :1]).mean(axis=0)
+        chances = (self._races <= self._races[:, :1]).mean(axis=0)
         tied = self.indices[(chances >= _TIE_CHANCE) | (not self.is_bounded)][1:]
         return [view.record.id_of(view.trials[runs[index][0]]) for index in tied]
 
@@ -111,14 +118,27 @@ class Standings:
         rerun = np.flatnonzero(tally.counts[standing] > 1)[:_DRAWN_POINTS]
         return np.asarray(standing[np.unique(np.concatenate([[0], *chosen, rerun]))])
 
-    def _draws(self, explanation: Explanation, indices: Ints, rng: np.random.Generator) -> Floats:
+    def _all_draws(self, indices: Ints) -> Iterator[Floats]:
+        rng, joints = np.random.default_rng(0), dict[int, tuple[Floats, Floats]]()
+        for each in self._estimate.explanations:
+            if (key := id(each.fit.factor)) not in joints:  # many share one, and it is slow
+                joints[key] = each.fit.joint(self._estimate.data.units[indices])
+            yield self._draws(each, indices, joints[key], rng)
+
+    def _draws(
+        self,
+        explanation: Explanation,
+        indices: Ints,
+        joint: tuple[Floats, Floats],
+        rng: np.random.Generator,
+    ) -> Floats:
         """(draws, points), as many as the explanation's chance is worth."""
         fit, data, count = explanation.fit, self._estimate.data, round(explanation.chance * _DRAWS)
-        mean, covariance = fit.joint(data.units[indices])
+        mean, covariance = joint
         # A point keeps the share of its own residual that is roughness.
         noise = explanation.noise / data.weights[indices]
         own = explanation.roughness / (explanation.roughness + noise)
-        mean += own * (data.targets[indices] - mean)
+        mean = mean + own * (data.targets[indices] - mean)
         covariance = covariance * np.outer(1 - own, 1 - own) + np.diag(own * noise)
         factor = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(mean)))
         errors = np.einsum("dk,pk->dp", rng.normal(size=(count, len(mean))), factor)

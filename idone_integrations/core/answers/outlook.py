@@ -15,11 +15,10 @@ from .study import START_TRIALS, StudyView
 _CLOSE_LEVELS = 5
 # What doubling the trials gains, as shares of: the gains so far, the latest counting most; the
 # lead over the next best values; and a typical trial's gap over the number of trials.
-_OF_PACE, _OF_LEAD, _OF_GAP = 0.25, 0.15, 0.75
+_OF_PACE, _OF_LEAD, _OF_GAP = 0.15, 0.18, 1.1
 _HORIZON_TRIALS = 50
 _WORTHWHILE_SHARE = 0.03  # of a typical trial's gap
 _FEWEST_TRIALS, _FEWEST_TRIALS_PER_AXIS, _FEWEST_STANDING = 20, 2, 5
-_PLATEAU_TRIALS = 300  # they miss a better region that is 1% of the space one time in twenty
 
 
 @dataclass(frozen=True)
@@ -30,9 +29,6 @@ class Outlook:
     gain_of_doubling: float
     typical_gap: float  # from a trial of the start to the best
     is_early: bool  # too few trials to go by
-    is_on_plateau: (
-        bool  # the latest trials are no better than the first: there was nothing to follow
-    )
     untried: float = math.inf  # points
 
     @classmethod
@@ -44,8 +40,7 @@ class Outlook:
         stands, has_value = view.stands[is_search], ~np.isnan(values)
         values[has_value] = clip_infinities(values[has_value])
         gaps = np.maximum(values - values[stands].min(), 0)
-        known = gaps[stands | view.stopped[is_search]]
-        start, later = known[:START_TRIALS], known[max(START_TRIALS, len(known) // 2) :]
+        start = gaps[stands | view.stopped[is_search]][:START_TRIALS]
         typical = float(np.median(start) or start.mean() or np.nanmean(gaps))
         levels = np.unique(gaps[stands])[1 : _CLOSE_LEVELS + 1]
         lead = min(levels.mean(), typical) if len(levels) else 0
@@ -53,8 +48,7 @@ class Outlook:
         gain = _OF_PACE * _pace(gaps, stands, typical) + _OF_LEAD * lead + _OF_GAP * typical / count
         fewest = max(_FEWEST_TRIALS, _FEWEST_TRIALS_PER_AXIS * axes)
         is_early = count < fewest or bool(stands.sum() < _FEWEST_STANDING)
-        is_flat = count < _PLATEAU_TRIALS and _are_no_better(later, start)
-        return cls(count, float(gain), typical, is_early, is_flat)
+        return cls(count, float(gain), typical, is_early)
 
     def times(self, unit: float) -> "Outlook":
         gain, gap = self.gain_of_doubling * unit, self.typical_gap * unit
@@ -73,13 +67,7 @@ class Outlook:
         return _WORTHWHILE_SHARE * self.typical_gap
 
     def is_settled(self, least_gain: float) -> bool:
-        can_tell = not (self.is_early or self.is_on_plateau)
-        return can_tell and self.gain(self.horizon) <= least_gain
-
-
-def _are_no_better(later: Floats, start: Floats) -> bool:
-    """The start's very best does not count: it may be a lucky draw, or a user's good guess."""
-    return len(later) > 0 and bool(np.sort(start)[1] <= np.quantile(later, 0.4))
+        return not self.is_early and self.gain(self.horizon) <= least_gain
 
 
 def _pace(gaps: Floats, stands: Bools, most: float) -> float:

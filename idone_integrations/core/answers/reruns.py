@@ -31,7 +31,7 @@ def rerun_contenders(
             warnings.warn("confirm stops: no contender could be run again.", stacklevel=3)
             return
         key, earlier = keys[rows[0]], view.trials[rows[-1]]
-        rerun(earlier, keys.count(key))
+        rerun(earlier, _count_runs(view, rows[0]))
         record = read()
         new = [trial for trial in record.trials[len(keys) :] if trial.complete]
         space = record.layout.space
@@ -48,6 +48,12 @@ def rerun_contenders(
             "or the objective is exact, and confirm stops. To measure noise, vary the seed.",
             stacklevel=3,
         )
+
+
+def _count_runs(view: StudyView, row: int) -> int:
+    """Also those that failed, or that ran before the space gained a parameter."""
+    gaps = np.abs(view.points - view.points[row])
+    return int((~(gaps > 0).any(axis=1)).sum())
 
 
 def _equal_reruns_needed(view: StudyView, keys: list[int]) -> int:

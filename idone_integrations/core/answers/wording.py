@@ -10,6 +10,7 @@ import numpy as np
 from .contenders import Contender, Standings
 from .estimate import Estimate
 from .outlook import Outlook
+from .plateau import is_on_plateau
 from .ranges import Side
 
 _WIDTH, _LONGEST_VALUE = 96, 40  # characters
@@ -129,7 +130,7 @@ class _Writer:
             yield "Every point has been tried, so there is nothing left to search."
         elif outlook.is_early:
             yield "Go on: the trials are too few to tell what more of them would gain."
-        elif outlook.is_on_plateau:
+        elif is_on_plateau(self._view):
             yield f"At this pace {gain}. But the latest trials are no better than the first, as"
             yield "in a random search or on a plateau, so a better region may lie undiscovered."
         elif outlook.is_settled(outlook.worthwhile_gain):

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from ..answers.outlook import Outlook
+from ..answers.plateau import is_on_plateau
 from ..answers.study import Record, StudyView
 
 _LOGGER = logging.getLogger("idone_integrations")
@@ -44,7 +45,7 @@ def reason_to_stop(record: Record, least_gain: float | None) -> str | None:
         widest = max(outlook.typical_gap for outlook in outlooks)
         outlooks.append(_of_compromise(views, outlooks).times(widest))
     bars = [least_gain or outlook.worthwhile_gain for outlook in outlooks]
-    if not all(map(Outlook.is_settled, outlooks, bars)):
+    if not all(map(Outlook.is_settled, outlooks, bars)) or any(map(is_on_plateau, views)):
         return None
     more = outlooks[0].horizon
     gain = outlooks[0].gain(more)

@@ -53,7 +53,7 @@ def test_a_plateau_is_not_taken_for_the_end(noise, setting):
 def test_a_study_that_is_flat_for_good_ends_at_last():
     study = new_study(sampler=IDONESampler(model="basic", seed=0, stop_when_settled=True))
     study.optimize(lambda trial: 0 * bowl(trial), 400)
-    assert 300 <= len(study.trials) <= 315
+    assert 150 <= len(study.trials) <= 156
 
 
 def test_another_worker_decides_alike_and_the_queue_is_run_first(tmp_path):
