@@ -6,7 +6,7 @@
 import numpy as np
 import optuna
 
-from idone_integrations import IDONESampler
+from idone_integrations import IDONESampler, confirm
 
 CITIES, MOST_DELAY = 8, 15
 RNG = np.random.default_rng(0)
@@ -33,9 +33,7 @@ if __name__ == "__main__":
     sampler = IDONESampler(seed=0)
     study = optuna.create_study(sampler=sampler)
     study.optimize(travel_time, n_trials=200, show_progress_bar=True)
-    # On so rugged an objective, noise is hard to infer. One repeated tour proves that it is there.
-    study.enqueue_trial(study.best_params)
-    study.optimize(travel_time, n_trials=1)
+    confirm(study, travel_time)  # on so rugged an objective, only reruns show what is noise
     best, usual_delay = sampler.recommend(study), CITIES * MOST_DELAY / 2
     print(f"Luckiest tour: measured {study.best_value:.1f},", end=" ")
     print(f"true mean {length(study.best_params) + usual_delay:.1f}")

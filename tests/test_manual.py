@@ -52,6 +52,10 @@ def figure(label, printed):
         ("timeout_and_cost", {"Best accuracy": (0.95, 1), "pruned": (1, 9999)}),
         ("feature_selection", {"Best accuracy": (0.95, 1), "Most features in a trial": (1, 5)}),
         ("noisy_route", {"estimated": (175, 215), "+-": (2, 10)}),
+        (
+            "summary_and_confirm",
+            {"Expect objective =": (0.07, 0.11), "differ by about": (0.003, 0.02)},
+        ),
         ("several_workers", {"Best accuracy": (0.88, 1), "Different trials": (58, 60)}),
     ],
 )

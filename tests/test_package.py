@@ -45,4 +45,4 @@ def test_the_reference_has_every_public_name_and_argument():
             (written,) = re.findall(rf"^{name}\(([^)]*)\)", signatures, re.MULTILINE)
             arguments = [each.split("=")[0].strip() for each in written.split(",")]
             real = inspect.signature(getattr(module, name)).parameters
-            assert [each for each in arguments if each != "*"] == list(real)
+            assert [each for each in arguments if each != "*"] == [n for n in real if n[0] != "_"]

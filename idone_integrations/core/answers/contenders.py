@@ -9,12 +9,16 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..regression.averaging import Explanation
 from ..trials.observation import TrialId
+from ..trials.targets import LARGEST
 from .estimate import Estimate
 
 _DRAWS = 4000
 _SCREENED_POINTS, _DRAWN_POINTS = 300, 30
 _FEWEST_LISTED, _MOST_LISTED, _LEAST_LISTED_CHANCE = 5, 10, 0.05
 _FEWEST_POINTS = 10  # with fewer, a value would be corrected by the prior alone
+# The draws whose mean is a point's value. The tails have no mean, and the good one holds the
+# chance that its luck is no luck, which would flatter every noisy winner.
+_AVERAGED_SHARES = 0.3, 0.85
 _TIE_CHANCE = 0.1  # of being better than the winner
 # Training has a floor and no ceiling, so a point is worse than it looks more often than better.
 _BAD_SIDE_STRETCH = 1.3
@@ -56,13 +60,14 @@ class Standings:
         self._estimate, tally = estimate, estimate.tally
         indices = self._candidates()
         results = tally.results[indices]
-        if estimate.is_exact or not np.isfinite(results[0]):
+        is_usual = np.abs(results) < LARGEST
+        if estimate.is_exact or not is_usual[0]:
             worths, values = results[None], results
         else:
-            indices = indices[np.isfinite(results)]
+            indices = indices[is_usual]
             worths = np.vstack(list(self._all_draws(indices)))
-            tail = len(worths) // 6  # with few trials, the tails have no mean
-            values = np.sort(worths, axis=0)[tail:-tail].mean(axis=0)
+            first, last = (round(share * len(worths)) for share in _AVERAGED_SHARES)
+            values = np.sort(worths, axis=0)[first:last].mean(axis=0)
             if tally.is_complete.sum() < _FEWEST_POINTS and not tally.repeats_differ:
                 values = tally.results[indices]
         order = np.argsort(values, kind="stable")
@@ -77,7 +82,7 @@ class Standings:
         self.chances: Floats = (is_best / is_best.sum(axis=1, keepdims=True)).mean(axis=0)
         # One value, or two equal ones, say nothing of how far values scatter.
         has_scatter = np.ptp(tally.means[tally.is_complete]) or tally.repeats_differ
-        self.is_bounded = bool(has_scatter or estimate.is_exact or np.isinf(results[0]))
+        self.is_bounded = bool(has_scatter or estimate.is_exact or not is_usual[0])
 
     def interval(self, share: float) -> Floats:
         """(2, points): the central one that holds the worth with this chance."""
@@ -94,8 +99,8 @@ class Standings:
     def contender(self, place: int) -> Contender:
         view, rows = self._estimate.view, self._estimate.tally.runs[self.indices[place]]
         trial = view.trials[next(row for row in rows if view.stands[row])]
-        low, high = sorted((view.factor * self.interval(0.9)[:, place]).tolist())
-        value, chance = float(view.factor * self.values[place]), float(self.chances[place])
+        low, high = sorted(view.factor * end for end in self.interval(0.9)[:, place].tolist())
+        value, chance = view.factor * float(self.values[place]), float(self.chances[place])
         name, params = view.record.id_of(trial), view.record.params_of(trial)
         return Contender(name, params, value, low, high, chance, len(rows))
 

@@ -17,6 +17,7 @@ from .tally import Tally
 
 _MOST_FITS = 3
 _LINEAR_WIDTH = 30  # times the values' range: a scale of this width is as good as straight
+_LEAST_WIDTH, _LEAST_EXTENT = 1e-9, 1e-100  # so that slopes can be squared
 _DOUBT = 0.1  # of a rough value, as a share of the smooth part's variance
 _NO_SCATTER, _SURE = 2e-5, 0.9
 _POOLED_RUNS = 3  # the usual noise counts for so many of a point's own runs
@@ -77,7 +78,9 @@ class Estimate:
         tally, units = self.tally, kernel_units(self.view.space, self.tally.points)
         best = float(tally.means.min())
         excess = np.unique(tally.means - best)[1:]
-        widths = [np.median(excess), _LINEAR_WIDTH * excess[-1]] if len(excess) else [1]
+        extent = max(excess.max(initial=0), np.sqrt(tally.squares.max()), _LEAST_EXTENT)
+        usual = np.median(excess) if len(excess) else extent
+        widths = max(usual, _LEAST_WIDTH * extent), _LINEAR_WIDTH * extent
         for scale in (Scale(best, float(width)) for width in widths):
             slopes = scale.slopes(tally.means)
             targets, squares = scale.to_targets(tally.means), tally.squares * slopes**2

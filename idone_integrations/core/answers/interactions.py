@@ -15,6 +15,7 @@ from ..arrays import Floats
 from ..regression.averaging import thinned
 from ..regression.kernel import axis_distances, kernel_units, matern52
 from ..space.encoding import Space
+from ..trials.targets import LARGEST
 
 Pair = tuple[int, int]
 
@@ -55,7 +56,7 @@ def find_interactions(
 
 def _ordinary(values: Floats) -> list[int]:
     """Penalties and blow-ups are left out, for compressing them would turn sums into products."""
-    rows = np.flatnonzero(np.abs(values) < 1e150)
+    rows = np.flatnonzero(np.abs(values) < LARGEST)
     if len(rows):
         excess = values[rows] - values[rows].min()
         rows = rows[excess <= 100 * np.quantile(excess, 0.9)]

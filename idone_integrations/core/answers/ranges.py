@@ -13,7 +13,7 @@ Side = Literal["low", "high"]
 
 _RUNGS, _FEWEST_RUNGS = 21, 3
 _LEADERS = 5
-_EDGE_UNITS, _INNER_UNITS = 0.15, 0.35  # from the end of a range
+_EDGE_UNITS, _INNER_UNITS, _FAR_UNITS = 0.15, 0.35, 0.7  # from the end of a range
 _NEEDED_DEVIATIONS, _NEEDED_DEVIATIONS_AT_A_LIKELY_LIMIT = 2, 4
 _LEAST_LAST_SLOPE = 0.2  # of the mean slope: with less, the bottom is in sight
 _LEAST_GAIN_SHARE = 0.08  # of the way from a typical trial to the best
@@ -50,13 +50,15 @@ def _gain_beyond(estimate: Estimate, lines: Lines, column: int, inwards: Floats)
     depths = depth(inwards)
     edge = max(int(np.abs(depths[:-1] - _EDGE_UNITS).argmin()), 1)
     inner = max(int(np.abs(depths - _INNER_UNITS).argmin()), edge + 1)
-    means, covariance = estimate.posterior.joint(lines.along(column, inwards[[0, edge, inner]]))
-    deviation = np.sqrt(max(covariance[0, 0] + covariance[2, 2] - 2 * covariance[0, 2], 0))
+    far = max(int(np.abs(depths - _FAR_UNITS).argmin()), inner)
+    means, covariance = estimate.posterior.joint(lines.along(column, inwards[: far + 1]))
+    variances = np.maximum(covariance[0, 0] + covariance.diagonal() - 2 * covariance[0], 0)
     values = estimate.scale.to_values(means)
-    last_slope, slope = (values[1:] - values[0]) / depths[[edge, inner]]
+    last_slope, slope = (values[[edge, inner]] - values[0]) / depths[[edge, inner]]
     room, needed = _room_and_needed_deviations(space.axes[column], *inwards[[0, -1]])
-    is_sure = means[2] - means[0] > needed * deviation and last_slope > _LEAST_LAST_SLOPE * slope
-    return float(slope * min(room, _INNER_UNITS)) if is_sure else 0
+    is_sure = (means - means[0] > needed * np.sqrt(variances))[inner:].any()
+    goes_on = last_slope > _LEAST_LAST_SLOPE * slope
+    return float(slope * min(room, _INNER_UNITS)) if is_sure and goes_on else 0
 
 
 def _room_and_needed_deviations(axis: Axis, end: float, other_end: float) -> tuple[float, float]:

@@ -31,6 +31,6 @@ class Recommendation:
 def recommend(record: Record, objective: int | None) -> Recommendation:
     view = StudyView(record, objective)
     standings = Standings(Estimate(view))
-    best, (low, high) = standings.contender(0), standings.interval(_ONE_DEVIATION)[:, 0]
+    best, (low, high) = standings.contender(0), standings.interval(_ONE_DEVIATION)[:, 0].tolist()
     uncertainty = abs(view.factor) * (high - low) / 2 if np.isfinite(best.value) else 0
     return Recommendation(params=best.params, value=best.value, uncertainty=float(uncertainty))

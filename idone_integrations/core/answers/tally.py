@@ -22,6 +22,7 @@ class Tally:
         values[~view.failed] = clip_infinities(values[~view.failed])
         values, is_penalty = _without_penalties(values, view)
         repeated = [rows for rows in runs if len(rows) > 1 and view.complete[rows[0]]]
+        self.has_repeats = bool(repeated)
         self.repeats_differ = any(np.ptp(values[rows]) for rows in repeated)
         self.repeats_agree = not self.repeats_differ and _are_no_cache(repeated, len(runs), view)
         # With noisy constraints, most of a point's runs must meet them.
@@ -86,6 +87,6 @@ def _without_penalties(values: Floats, view: StudyView) -> tuple[Floats, Bools]:
         usual = max(levels[3 * (len(levels) - 1) // 4], first_levels[(len(first_levels) - 1) // 2])
     # The best feasible trial may lie far behind infeasible ones.
     usual = max(usual, excess[view.stands].min() if view.stands.any() else 0)
-    is_penalty = (excess > _PENALTY_RATIO * usual) | (np.isinf(view.values) & (excess > 0))
-    worst = np.nanmax(excess[~is_penalty]) or excess[~view.failed].max()
+    is_penalty = (excess > _PENALTY_RATIO * usual) | (view.values > values)  # or it was clipped
+    worst = np.max(excess, where=~is_penalty & ~view.failed, initial=0) or abs(best) or 1
     return np.where(is_penalty, best + 1.5 * worst, np.maximum(values, best)), is_penalty

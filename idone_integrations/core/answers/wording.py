@@ -47,7 +47,9 @@ class _Writer:
         width, size = self._best.high - self._best.low, abs(self._best.value)
         is_known = 0 < width < math.inf and 0 < size < math.inf
         # As many digits as show the interval's width to a tenth or better.
-        self._digits = max(math.ceil(math.log10(size / width)) + 2, 2) if is_known else 6
+        self._digits = (
+            max(math.ceil(math.log10(size) - math.log10(width)) + 2, 2) if is_known else 6
+        )
 
     def failures(self) -> Iterator[str]:
         unseen = self._view.record.count_unseen_failures
@@ -82,8 +84,9 @@ class _Writer:
         else:
             ends = f"between {number(best.low)} and {number(best.high)}"
             yield f"{start} {number(best.value)} on average: nine times in ten it is {ends}."
-            luckiest = view.factor * view.values[view.stands].min()
-            if (best.value - luckiest) * view.factor > 0 and number(luckiest) != number(best.value):
+            least = float(view.values[view.stands].min())
+            luckiest = view.factor * least
+            if least < self._found.standings.values[0] and number(luckiest) != number(best.value):
                 certainty = "may be" if best.low <= luckiest <= best.high else "is"
                 yield f"The best single result, {number(luckiest)}, {certainty} partly luck."
 
@@ -105,6 +108,9 @@ class _Writer:
             yield "fixed. If it is the seed, let it vary: another may give a worse result."
         elif is_exact:
             yield "The trials show no noise."
+        elif self._estimate.tally.has_repeats:
+            yield "A few repeats gave the very same values, as from a cache or a fixed seed, so"
+            yield "the noise has not been measured: confirm would settle that."
         else:
             yield "No rerun has measured the noise yet: confirm would settle that."
 
@@ -137,7 +143,7 @@ class _Writer:
             unless = " within these ranges" * bool(self._found.widen)
             yield f"You can stop searching{unless}: {gain}, little beside the gain so far."
         else:
-            yield f"Going on is worthwhile: {gain}."
+            yield f"{gain}, so go on if that matters to you."
 
     def table(self) -> list[str]:
         rows = [["trial", "expect", "low", "high", "chance best", "runs"]]

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .observation import Observation
 
+LARGEST = 1e150  # that can be squared; a greater value is as good as infinite
 _SEARCH_LINEAR_SHARE = 0.3  # of the trials; the search cares for differences among the best
 _CLIFF_RATIO = 20  # times as far from the best as the next better value
 _TIE_ULPS = 8
@@ -105,7 +106,7 @@ def in_units(values: Floats, unit: Floats | float) -> Floats:
 
 def clip_infinities(values: Floats) -> Floats:
     """Infinities become the finite extremes; all stay small enough to be squared."""
-    finite = values[np.abs(values) < 1e150]
+    finite = values[np.abs(values) < LARGEST]
     return np.clip(values, finite.min(), finite.max()) if len(finite) else np.sign(values)
 
 
