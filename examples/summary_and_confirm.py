@@ -1,4 +1,4 @@
-"""LightGBM on fresh folds: stop in time, rerun the contenders, and read what the study has shown."""
+"""LightGBM on fresh folds: stop in time, rerun the contenders, and read the summary."""
 
 import lightgbm
 import optuna

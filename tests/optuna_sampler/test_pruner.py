@@ -165,6 +165,20 @@ def test_it_saves_two_fifths_of_rough_short_and_capped_curves(make_trial, cap):
     )
 
 
+def test_nan_is_stopped_among_rough_curves():
+    rng = np.random.default_rng(0)
+    trials = [rough(rng) for _ in range(12)]
+    diverged = trials[0][0] | dict.fromkeys(range(3, 31), math.nan)
+    study = optuna.create_study(sampler=RandomSampler(), pruner=IDONEPruner())
+    for reports, result in trials:
+        study.add_trial(create_trial(value=result, intermediate_values=reports))
+    trial = study.ask()
+    verdicts = [
+        trial.report(value, step) or trial.should_prune() for step, value in diverged.items()
+    ]
+    assert all(verdicts[15:-1])
+
+
 def test_several_workers():
     check_that_it_saves_steps_and_the_winner(
         lambda rng: ending_as_reported(Curves(rng).the_best_are_slowest()), workers=4

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..trials.targets import clip_infinities
 from .study import START_TRIALS, StudyView
 
 _CLOSE_LEVELS = 5
@@ -32,13 +31,11 @@ class Outlook:
     untried: float = math.inf  # points
 
     @classmethod
-    def of(cls, view: StudyView, values: Floats | None = None) -> "Outlook":
-        """A study must have a trial that stands. `values` may replace the view's own."""
+    def of(cls, view: StudyView, values: Floats) -> "Outlook":
+        """A trial must stand. `values` are one for each trial, with penalties drawn in."""
         is_search = np.array([trial.row not in view.record.reruns for trial in view.trials])
         is_search |= not (is_search & view.stands).any()
-        values = (view.values if values is None else values)[is_search]
-        stands, has_value = view.stands[is_search], ~np.isnan(values)
-        values[has_value] = clip_infinities(values[has_value])
+        values, stands = values[is_search], view.stands[is_search]
         gaps = np.maximum(values - values[stands].min(), 0)
         start = gaps[stands | view.stopped[is_search]][:START_TRIALS]
         typical = float(np.median(start) or start.mean() or np.nanmean(gaps))

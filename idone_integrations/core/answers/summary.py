@@ -12,6 +12,7 @@ from .estimate import Estimate
 from .importances import importances
 from .lines import Lines
 from .outlook import Outlook
+from .penalties import without_penalties
 from .ranges import Side, ranges_to_widen
 from .study import StudyView
 from .wording import Findings, in_words
@@ -60,10 +61,9 @@ def summary_of(view: StudyView) -> Summary:
 
 def _outlook(estimate: Estimate) -> Outlook:
     view, tally = estimate.view, estimate.tally
-    values = view.values.copy()
-    for rows, mean, count in zip(tally.runs, tally.means, tally.counts, strict=True):
-        if count > 1:
-            values[rows] = mean
+    values, _ = without_penalties(view)
+    for rows, mean in zip(tally.runs, tally.means, strict=True):
+        values[rows] = mean
     outlook, space = Outlook.of(view, values), view.space
     if np.isnan(view.points).any():  # in a space with branches, the product says nothing
         return outlook

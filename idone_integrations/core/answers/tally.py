@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..trials.targets import clip_infinities
-from .study import START_TRIALS, StudyView
+from .penalties import without_penalties
+from .study import StudyView
 
-_PENALTY_RATIO = 100  # times as far from the best as the usual trials
 _REPEATED_SHARE = 0.2  # of the points: so many equal repeats are no accident of a cache
 _NOISE_RUNS = 50  # enough to know it to a tenth; worse points often have another noise
 
@@ -18,9 +17,7 @@ class Tally:
 
     def __init__(self, view: StudyView) -> None:
         runs = _runs_by_point(view)
-        values = view.values.copy()
-        values[~view.failed] = clip_infinities(values[~view.failed])
-        values, is_penalty = _without_penalties(values, view)
+        values, is_penalty = without_penalties(view)
         repeated = [rows for rows in runs if len(rows) > 1 and view.complete[rows[0]]]
         self.has_repeats = bool(repeated)
         self.repeats_differ = any(np.ptp(values[rows]) for rows in repeated)
@@ -72,21 +69,3 @@ def _are_no_cache(repeated: list[list[int]], points: int, view: StudyView) -> bo
     on_purpose = any(view.trials[row].row in view.record.reruns for r in repeated for row in r[1:])
     used_up = points >= math.prod(view.space.levels.tolist())
     return on_purpose or len(repeated) > (0 if used_up else _REPEATED_SHARE * points)
-
-
-def _without_penalties(values: Floats, view: StudyView) -> tuple[Floats, Bools]:
-    """Values far beyond the usual are drawn in. No forecast may beat the best complete trial."""
-    best = values[view.complete].min()
-    excess = np.maximum(values - best, 0)
-    # Equal values count once, so that a penalty is unusual however many trials have it. The
-    # first trials show what is usual even when all the later ones crowd round an optimum.
-    behind = excess[excess > 0]
-    levels, first_levels = np.unique(behind), np.unique(behind[:START_TRIALS])
-    usual = np.inf
-    if len(levels) >= 3:
-        usual = max(levels[3 * (len(levels) - 1) // 4], first_levels[(len(first_levels) - 1) // 2])
-    # The best feasible trial may lie far behind infeasible ones.
-    usual = max(usual, excess[view.stands].min() if view.stands.any() else 0)
-    is_penalty = (excess > _PENALTY_RATIO * usual) | (view.values > values)  # or it was clipped
-    worst = np.max(excess, where=~is_penalty & ~view.failed, initial=0) or abs(best) or 1
-    return np.where(is_penalty, best + 1.5 * worst, np.maximum(values, best)), is_penalty

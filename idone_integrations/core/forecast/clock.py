@@ -12,11 +12,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats
-from .curve import BLOCK_ENDS, SINGLE_REPORTS, Curve
+from .curve import BLOCK_ENDS, LARGEST_REPORT, SINGLE_REPORTS, Curve
 
 AGES = BLOCK_ENDS + 1.0
 _ALIKE = 0.01  # in the logarithm of a length
-_LARGEST = 1e300  # so that differences do not overflow
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ def _row(clock: Clock, curve: Curve, objective: int) -> Floats:
     # A single report after blocks would show noise that they have averaged out.
     kept = slice(-1 if len(curve.steps) > SINGLE_REPORTS else None)
     ages, values = clock.ages(curve)[kept], curve.values[kept, objective]
-    if not (has_number := np.abs(values) < _LARGEST).all():
+    if not (has_number := np.abs(values) < LARGEST_REPORT).all():
         ages, values = ages[has_number], values[has_number]
     return np.interp(AGES[: column_at(ages[-1]) + 1], ages, values) if len(ages) else values
 

@@ -14,6 +14,7 @@ SINGLE_REPORTS = 64
 BLOCK_ENDS = np.concatenate(
     [np.arange(SINGLE_REPORTS), (SINGLE_REPORTS * 1.1 ** np.arange(1, 200)).astype(np.int64)]
 )
+LARGEST_REPORT = 1e300  # so that differences do not overflow
 
 
 class Report(NamedTuple):

@@ -17,7 +17,7 @@ from .divergence import has_diverged, has_numbers_beside
 from .field import Field
 from .leaders import GUESSED_LENGTH, FrontRunners, Leaders
 from .network import Forecast, fitted_network
-from .results import LEADERS, Finished, count_freaks
+from .results import CANDIDATES, Finished, count_freaks
 from .trend import Trend
 from .view import View
 
@@ -158,7 +158,7 @@ class Race:
         return has_diverged(curve, [*others, *self._stopped.values()], age, length)
 
     def _choose_leaders(self, stands: Callable[[Hashable], bool]) -> None:
-        best = islice((each for each in self._complete if stands(each.trial)), 2 * LEADERS)
+        best = islice((each for each in self._complete if stands(each.trial)), CANDIDATES)
         latest = (each for each in self._latest if stands(each.trial))
         standing = sorted({each.place: each for each in (*best, *latest)}.values())
         if standing != self._standing:

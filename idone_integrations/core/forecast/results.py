@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from .curve import SINGLE_REPORTS, Curve
+from .curve import LARGEST_REPORT, SINGLE_REPORTS, Curve
 
 LEADERS = 5
+CANDIDATES = 2 * LEADERS  # the best trials, among which enough leaders are left beside any freaks
 _ROUNDING_SHARE = 1e-4  # of the range of a trial's reports
 _STILL_SHARE = 0.01  # of how far the other trials' reports move
 _FEWEST_STILL_REPORTS = 3
@@ -24,11 +25,11 @@ class Finished(NamedTuple):
     @property
     def numbers(self) -> Floats:
         values = self.curve.values[:, self.objective]
-        return np.asarray(values[np.abs(values) < 1e300])
+        return np.asarray(values[np.abs(values) < LARGEST_REPORT])
 
     @property
     def is_usable(self) -> bool:
-        return abs(self.result) < 1e300 and len(self.numbers) > 0
+        return abs(self.result) < LARGEST_REPORT and len(self.numbers) > 0
 
     @property
     def has_a_report_as_result(self) -> bool:

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from ..answers.outlook import Outlook
+from ..answers.penalties import without_penalties
 from ..answers.plateau import is_on_plateau
 from ..answers.study import Record, StudyView
 
@@ -40,24 +41,20 @@ def reason_to_stop(record: Record, least_gain: float | None) -> str | None:
     views = [StudyView(record, objective) for objective in range(len(record.signs))]
     if not views[0].stands.any():
         return None
-    outlooks = [Outlook.of(view).times(abs(view.factor)) for view in views]
+    values = [without_penalties(view)[0] for view in views]
+    plain = list(map(Outlook.of, views, values))
+    outlooks = [each.times(abs(view.factor)) for each, view in zip(plain, views, strict=True)]
     if len(views) > 1:  # the middle of the front may still move when its ends do not
+        gaps = (
+            np.array(values)
+            - np.min(values, axis=1, where=views[0].stands, initial=np.inf)[:, None]
+        )
+        worst = np.max(gaps / [[outlook.typical_gap or 1] for outlook in plain], axis=0)
         widest = max(outlook.typical_gap for outlook in outlooks)
-        outlooks.append(_of_compromise(views, outlooks).times(widest))
+        outlooks.append(Outlook.of(views[0], worst).times(widest))
     bars = [least_gain or outlook.worthwhile_gain for outlook in outlooks]
     if not all(map(Outlook.is_settled, outlooks, bars)) or any(map(is_on_plateau, views)):
         return None
     more = outlooks[0].horizon
     gain = outlooks[0].gain(more)
     return f"{more} more would gain about {gain:.2g}, and less than {bars[0]:.2g} is not worth it"
-
-
-def _of_compromise(views: list[StudyView], outlooks: list[Outlook]) -> Outlook:
-    """By each trial's worst objective, measured in that objective's typical gaps."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        gaps = [
-            np.nan_to_num(view.values - view.values[view.stands].min(), nan=0, posinf=np.inf)
-            * (abs(view.factor) / (outlook.typical_gap or 1))
-            for view, outlook in zip(views, outlooks, strict=True)
-        ]
-    return Outlook.of(views[0], np.where(views[0].failed, np.nan, np.max(gaps, axis=0)))

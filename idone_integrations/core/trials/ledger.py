@@ -9,12 +9,11 @@ import numpy as np
 
 from ..forecast.curve import Curve, Report
 from ..forecast.race import LATEST_STOPPED
-from ..forecast.results import LEADERS, Finished, count_freaks
+from ..forecast.results import CANDIDATES, Finished, count_freaks
 from ..space.encoding import Params
 from .observation import Ending, Observation, Outcome, TrialId
 from .stopped import Context, with_estimates
 
-_KEPT_LEADERS = 2 * LEADERS
 _MOST_PEERS = 64  # complete curves that estimates go by, taken from all over the study
 _REESTIMATED_TRIALS = 256  # the latest stopped ones are estimated anew when a curve is completed
 
@@ -111,14 +110,14 @@ class Ledger:
         self._outdated, self._last_estimated_at = set(), state
 
     def _mark_freaks(self) -> None:
-        rows = self._best_of({*self._leaders, *self._freaks}, len(self._freaks) + _KEPT_LEADERS)
+        rows = self._best_of({*self._leaders, *self._freaks}, len(self._freaks) + CANDIDATES)
         ranked = {row: finished for row in rows if (finished := _as_finished(self.history[row]))}
         freaks = set(list(ranked)[: count_freaks(list(ranked.values()))])
         for row in freaks ^ self._freaks:
             self.history[row] = replace(self.history[row], is_freak=row in freaks)
         self._freaks, self._leaders = freaks, self._best_of(set(rows) - freaks)
 
-    def _best_of(self, rows: Iterable[int], count: int = _KEPT_LEADERS) -> list[int]:
+    def _best_of(self, rows: Iterable[int], count: int = CANDIDATES) -> list[int]:
         merits = ((self.history[row].violation, self.history[row].values, row) for row in rows)
         return [row for *_, row in heapq.nsmallest(count, merits)]
 

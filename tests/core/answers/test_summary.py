@@ -236,6 +236,13 @@ def test_expected_gain_is_near_the_real_one():
     assert 0.5 < np.mean(expected) / np.mean(real) < 2
 
 
+def test_penalties_set_no_scale():
+    optimizer = told(FIVE, lambda p, _: 1e9 if p["a"] > 0.25 else p["b"], 40)
+    summary = summarize(optimizer)
+    assert summary.expected_gain(40) < 0.2
+    assert summary.contenders[0].high < 0.5
+
+
 def test_a_name_stays_text():
     summary = summarize(run(lambda trial: trial.suggest_float("<b>$x$\x1b</b>", 0, 1), 3))
     assert "<b>" not in summary._repr_html_()
