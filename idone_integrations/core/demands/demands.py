@@ -20,6 +20,7 @@ class Demands:
     log_chance: Score | None  # of being feasible; None until a trial fails or has a constraint
     costs: CostModel | None
     first_rows: Mapping[str, int]  # of the history, in which each constraint appears
+    must_complete: bool  # so a stopped trial is not the one to beat
 
     def log_weight(self, points: Floats, share: Floats | float = 1.0) -> Floats:
         """The chance of being feasible, over the price of running for `share` of a whole trial."""

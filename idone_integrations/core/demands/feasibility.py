@@ -53,11 +53,13 @@ class Feasibility:
         if rows := [i for i, observation in enumerate(new) if observation.constraints]:
             self._add(_constraint_targets, points[rows], [new[i] for i in rows])
 
-    def log_chance(self, rng: np.random.Generator, history: Sequence[Observation]) -> Score | None:
+    def log_chance(
+        self, rng: np.random.Generator, history: Sequence[Observation], *, avoid_stops: bool
+    ) -> Score | None:
         scores, failures = [], self._windows.get(_failure_targets)
         if failures and any(observation.failed for observation in failures.observations):
             scores.append(_avoiding(_failure_targets, failures, rng))
-        if _is_led_by_a_stopped_trial(history[-_MEMORY_TRIALS:]) and rng.random() < 0.5:
+        if avoid_stops:
             scores.append(_avoiding(_stop_targets, self._stops(history), rng))
         if constraints := self._windows.get(_constraint_targets):
             scores.append(_within_constraints(constraints, rng))
@@ -69,7 +71,6 @@ class Feasibility:
         return total if scores else None
 
     def _stops(self, history: Sequence[Observation]) -> Window:
-        """A pruner may stop trials that have converged, but only a complete one is a result."""
         new = [o for o in history[-_MEMORY_TRIALS:] if o.values and o.row >= self._stops_read]
         self._stops_read = len(history)
         if new:
@@ -102,11 +103,13 @@ def _stop_targets(observations: Sequence[Observation]) -> Floats:
     return np.array([[float(observation.estimated) for observation in observations]])
 
 
-def _is_led_by_a_stopped_trial(observations: Sequence[Observation]) -> bool:
+def should_avoid_stops(rng: np.random.Generator, history: Sequence[Observation]) -> bool:
+    """Half of the time while a stopped trial leads, for only a complete one is a result."""
+    observations = history[-_MEMORY_TRIALS:]
     if not any(observation.is_ahead for observation in observations):
         return False
     valued = [observation for observation in observations if observation.values]
-    return bool(valued[ranking(valued)[0]].estimated)
+    return bool(valued[ranking(valued)[0]].estimated and rng.random() < 0.5)
 
 
 def was_put_to(observation: Observation, constraint: str, first_row: int) -> bool:

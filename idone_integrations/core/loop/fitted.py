@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..candidates.region import Region
 from ..demands.cost import CostModel
 from ..demands.demands import Demands
-from ..demands.feasibility import Feasibility
+from ..demands.feasibility import Feasibility, should_avoid_stops
 from ..models import Model, Pairwise, check_size
 from ..paper.surrogate import PaperSurrogate
 from ..space.encoding import Space
@@ -80,8 +80,9 @@ class Fitted:
         if len(self._priced) > 1:
             points = np.array([point for point, _ in self._priced])
             costs = CostModel(self.space, points, [self.history[row] for _, row in self._priced])
-        log_chance = self.feasibility.log_chance(region.rng, self.history)
-        return Demands(region, running, log_chance, costs, self.feasibility.first_rows)
+        avoid_stops = should_avoid_stops(region.rng, self.history)
+        log_chance = self.feasibility.log_chance(region.rng, self.history, avoid_stops=avoid_stops)
+        return Demands(region, running, log_chance, costs, self.feasibility.first_rows, avoid_stops)
 
     def _encode(self, rows: Sequence[int]) -> Floats:
         return self.space.encode([self.history[row].params for row in rows])

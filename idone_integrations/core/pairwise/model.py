@@ -110,6 +110,8 @@ class PairwiseModel:
         window, leaders = self._window, order[:_PARENT_TRIALS]
         feasible = np.array([observation.violation == 0 for observation in window.observations])
         stands = feasible & demands.still_stand(window.points, window.observations)
+        if demands.must_complete:
+            stands &= [observation.complete for observation in window.observations]
         standing = order[stands[order]]
         if len(standing):
             parents = [standing[0], *leaders[leaders != standing[0]]]
