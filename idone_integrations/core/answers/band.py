@@ -6,7 +6,7 @@ from ..arrays import Bools, Floats
 from ..regression.kernel import axis_distances, is_absent, kernel_units
 from .estimate import Estimate
 
-_DEVIATIONS = 3.0
+_DEVIATIONS = 4.5  # real objectives are far less smooth than the model takes them to be
 # A cliff cannot lie within the first distance of a good trial, and is likely beyond the second.
 _SAFE_UNITS, _UNKNOWN_UNITS = 0.1, 0.6
 

@@ -51,10 +51,10 @@ def summary_of(view: StudyView) -> Summary:
     view.require_a_standing_trial()
     estimate = Estimate(view)
     standings, outlook, unit = Standings(estimate), _outlook(estimate), abs(view.factor)
-    widen = ranges_to_widen(estimate, Lines(estimate, standings), outlook.typical_gap)
+    contenders, shares = standings.contenders(), importances(estimate)
+    widen = ranges_to_widen(estimate, Lines(estimate, standings), shares, outlook.typical_gap)
     outlook, noise = outlook.times(unit), estimate.tally.noise
     noise = noise and noise * unit
-    contenders, shares = standings.contenders(), importances(estimate)
     text = in_words(Findings(estimate, standings, contenders, noise, widen, shares, outlook))
     return Summary(contenders, noise, widen, shares, outlook, text)
 
