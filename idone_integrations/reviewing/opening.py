@@ -26,18 +26,18 @@ def open_source(place: str, study_name: str | None) -> object:
         return _study_in(JournalStorage(JournalFileBackend(str(path))), study_name)
     if header != _SQLITE_HEADER:
         raise ValueError(f"{place} is neither an SQLite database nor a journal of Optuna's.")
-    url = sqlalchemy.URL.create("sqlite", database=str(path))
+    url = sqlalchemy.engine.URL.create("sqlite", database=str(path))
     return _study_in(_database(url.render_as_string()), study_name)
 
 
 def _database(text: str) -> BaseStorage:
     try:
-        url = sqlalchemy.make_url(text)
+        url = sqlalchemy.engine.make_url(text)
     except (sqlalchemy.exc.ArgumentError, ValueError):
         raise ValueError(
             "The storage URL is malformed; expected one like sqlite:///study.db."
         ) from None
-    file = (url.database or "").removeprefix("file:")
+    file, shown = (url.database or "").removeprefix("file:"), url.render_as_string()  # no password
     if url.get_backend_name() == "sqlite" and not Path(file).is_file():
         raise ValueError(f"The database {file!r} does not exist.")
     try:
@@ -45,10 +45,10 @@ def _database(text: str) -> BaseStorage:
         has_studies = sqlalchemy.inspect(engine).has_table("studies")
         engine.dispose()
         if not has_studies:
-            raise ValueError(f"{url} holds no Optuna study.")  # a URL prints without its password
+            raise ValueError(f"{shown} holds no Optuna study.")
         return RDBStorage(text, skip_table_creation=True)
     except (sqlalchemy.exc.SQLAlchemyError, ImportError, RuntimeError) as error:
-        raise ValueError(f"{url} cannot be read: {getattr(error, 'orig', error)}") from None
+        raise ValueError(f"{shown} cannot be read: {getattr(error, 'orig', error)}") from None
 
 
 def _study_in(storage: BaseStorage, name: str | None) -> optuna.Study:
