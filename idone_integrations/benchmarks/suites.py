@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from .problems import training
-from .problems.catalogue import LONG_NAMES, NAMES
+from .problems.catalogue import INTEGER_NAMES, LONG_NAMES, NAMES
 from .real import suite as real
 
 _SHORT = [name for name in NAMES if name.startswith(("mixed-", "hpo", "nas"))]
-_PAPER = ("paper-advanced", "paper-basic", "annealing", "hyperopt", "random")
+_PAPER = ("advanced", "paper-advanced", "paper-basic", "annealing", "hyperopt", "random")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ SUITES = {
     "situations": Suite((), ("idone", "tpe"), seeds=2),  # it draws its own problems
     "training": Suite(tuple(training.NAMES), ("idone", "idone-cost", "tpe"), seeds=48),
     "long": Suite(tuple(LONG_NAMES), ("idone", "tpe", "cma-es"), seeds=16),
+    "integers": Suite(tuple(INTEGER_NAMES), ("idone", "advanced", "tpe"), seeds=10),
     "paper": Suite(("route", "binary100"), _PAPER, seeds=5),
     "scaling": Suite(tuple(f"binary{d}" for d in (5, 10, 20, 50, 100, 150)), _PAPER, seeds=2),
 }

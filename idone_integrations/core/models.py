@@ -2,12 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 from . import checks
 from .space.axes import Axis, Choice, count_levels
 
 MOST_PARAMETERS = 5000
-MOST_BASIS_FUNCTIONS = 5000  # a D x D matrix of 200 MB
+MOST_BASIS_FUNCTIONS = 5000  # with paper=True: a D x D matrix of 200 MB
+MOST_KNOT_PAIRS = 6_000_000  # that the exact minimum looks at
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,11 +50,12 @@ class Basic(PaperModel):
     """The paper's Algorithm 1: a piecewise-linear function of each variable.
 
     Args:
-        regularization: Lambda of equation 4.
-        exploration: p of equation 6; by default 1 / the number of parameters.
+        regularization: Lambda of equation 4. A greater one trusts each trial less.
+        exploration: p of equation 6, which leads away from a minimum that has been tried; by
+            default 1 / the number of parameters.
         max_knots: A number with more levels than this gets so many knots, on its own scale.
-        paper: Run Algorithm 3 to the letter: BFGS and rounding, raw values, repeats allowed,
-            one starting point and a knot on every level.
+        paper: Run Algorithm 3 to the letter: its prior, raw values, BFGS and rounding,
+            equation 6 at every step, repeats, one starting point and a knot on every level.
     """
 
 
@@ -63,6 +66,22 @@ class Advanced(PaperModel):
 
 Model = Pairwise | Basic | Advanced
 MODELS: dict[str, type[Model]] = {"pairwise": Pairwise, "basic": Basic, "advanced": Advanced}
+
+
+@dataclass(frozen=True)
+class Traits:
+    """All that the loop needs to know of a model, beside its `Search`."""
+
+    startup_trials: int
+    centres_start: bool = False  # if not, the start is long, and seeks cheap points
+    # It repeats points, goes onto bounds, and cannot take a value back.
+    to_the_letter: bool = False
+
+
+def traits_of(model: Model) -> Traits:
+    if isinstance(model, Pairwise):
+        return Traits(5, centres_start=True)
+    return Traits(1, to_the_letter=True) if model.paper else Traits(10)
 
 
 def resolve_model(model: str | Model) -> Model:
@@ -85,13 +104,19 @@ def check_size(model: Model, axes: Collection[Axis]) -> None:
         )
     if isinstance(model, Pairwise) or not axes:
         return
-    gaps = [model.count_knots(axis) - 1 for axis in axes]
-    size = 1 + 2 * sum(gaps)
-    if isinstance(model, Advanced):
-        size += 2 * (sum(gaps[1:]) + sum(gaps[:-1]))
-    if size > MOST_BASIS_FUNCTIONS:
+    counts, linked = [model.count_knots(axis) for axis in axes], isinstance(model, Advanced)
+    if model.paper:
+        gaps = [count - 1 for count in counts]
+        size = 1 + 2 * sum(gaps) + 2 * linked * (sum(gaps[1:]) + sum(gaps[:-1]))
+        what, limit = "basis functions", MOST_BASIS_FUNCTIONS
+    else:
+        ordered = [n * (not isinstance(a, Choice)) for n, a in zip(counts, axes, strict=True)]
+        size = sum(counts) + linked * sum(a * b for a, b in pairwise(ordered))
+        what, limit = "knots and pairs of knots", MOST_KNOT_PAIRS
+    if size > limit:
         raise ValueError(
             f"The space is too large for model={type(model).__name__.lower()!r}: it needs {size} "
-            f"basis functions or more, and the limit is {MOST_BASIS_FUNCTIONS}. "
-            "Use model='pairwise'."
+            f"{what} or more, and the limit is {limit}. "
+            f"{'Leave out paper=True' if model.paper else 'Lower max_knots'}, "
+            "or use model='pairwise'."
         )

@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from ..core import checks
 from ..core.arrays import Ints
-from ..core.models import Model, Pairwise, resolve_model
+from ..core.models import Model, resolve_model, traits_of
 from ..core.space.axes import Int
 from .optimizer import Optimizer
 
@@ -46,7 +46,7 @@ def minimize(
             raise ValueError(f"{name} must be a function, got {function!r}.")
     space = _space(bounds)
     max_evals, model = checks.integer("max_evals", max_evals, minimum=1), resolve_model(model)
-    repeats = not isinstance(model, Pairwise) and model.paper
+    repeats = traits_of(model).to_the_letter
     optimizer = Optimizer(space, model=model, seed=seed, stop_when_exhausted=not repeats)
     first = None if x0 is None else _first_point(x0, space)
     result = OptimizeResult(x=None, fun=math.nan, nfev=0, nit=0, success=True)

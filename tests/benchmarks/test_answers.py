@@ -7,6 +7,7 @@ from objectives import FIXTURES
 from idone_integrations.benchmarks.answers.report import Case, tables
 from idone_integrations.benchmarks.answers.studies import Questioned
 from idone_integrations.benchmarks.cli import main
+from idone_integrations.benchmarks.problems.supply_chain import CHAINS
 from idone_integrations.benchmarks.real.jobs import stock
 from idone_integrations.benchmarks.real.scales import Span
 from idone_integrations.benchmarks.real.tables import Source
@@ -20,7 +21,7 @@ def cells(printed, start):
 
 def test_the_supply_chains_arithmetic_is_that_of_its_published_scales():
     params = {f"{kind}{store}": 20 + 5 * store for kind in ("point", "size") for store in range(4)}
-    (step,) = stock.train(optuna.trial.FixedTrial(params), stock.CHAINS["chain2"], 5)
+    (step,) = stock.train(optuna.trial.FixedTrial(params), CHAINS["chain2"], 5)
     assert step.validation_loss == pytest.approx(44.30392)
 
 

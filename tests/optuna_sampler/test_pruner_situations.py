@@ -145,7 +145,7 @@ def test_a_pruned_first_trial_does_not_stay_the_best_by_its_small_reports():
 
     study = run(objective, 12)
     study.ask().suggest_float("x", 0, 1)
-    schedule = study.sampler._records[0].engine._fitted.surrogate.schedule
+    schedule = study.sampler._records[0].engine._fitted.search.schedule
     assert schedule.best.observation.trial == study.best_trial.number
 
 

@@ -16,7 +16,7 @@ from objectives import (
 )
 from optuna.distributions import IntDistribution
 
-from idone_integrations import IDONESampler
+from idone_integrations import Advanced, IDONESampler
 
 
 def test_one_seed_gives_one_sequence_in_either_direction_and_by_ask_and_tell(model):
@@ -110,7 +110,7 @@ def test_a_space_too_large_for_its_model_is_refused_before_the_first_training():
         trained.append([trial.suggest_float(f"x{i}", 0, 1) for i in range(40)])
 
     with pytest.raises(ValueError, match=r"too large for model='advanced'.*model='pairwise'"):
-        run(objective, 1, "advanced")
+        run(objective, 1, Advanced(paper=True))
     assert not trained
 
 

@@ -160,8 +160,8 @@ def test_after_a_bad_tell_it_goes_on_as_before(arguments, message):
         (lambda: Advanced(exploration=2), "exploration must be between 0 and 1, got 2"),
         (lambda: Optimizer({str(i): Int(0, 1) for i in range(5001)}), "limit is 5000"),
         (
-            lambda: Optimizer({str(i): Float(0, 1) for i in range(40)}, model="advanced"),
-            "needs 7317 basis functions.*model='pairwise'",
+            lambda: Optimizer(dict.fromkeys("ab", Float(0, 1)), model=Advanced(max_knots=3000)),
+            "needs 9006000 knots and pairs of knots.*model='pairwise'",
         ),
         (lambda: Optimizer({"n": Int(0, 10**12)}, model=Basic(paper=True)), "model='pairwise'"),
     ],

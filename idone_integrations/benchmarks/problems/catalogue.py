@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.space.axes import Axis, Choice, Float, Int
-from . import training
+from . import supply_chain, training
 from .tsplib import read_tsplib
 
 
@@ -136,6 +136,31 @@ def _noisy_mixed(rng: np.random.Generator) -> Instance:
     return Instance([*[Choice(range(4))] * 4, *[Float(0, 1)] * 6], measure)
 
 
+def _noisy_integers(rng: np.random.Generator) -> Instance:
+    """A bowl in 60 integers of uneven weight, with 60 couplings between any two of them."""
+    size, top = 60, 7
+    optimum, weights = rng.integers(top + 1, size=size), rng.lognormal(0, 0.7, size)
+    first, second = rng.integers(size, size=(2, size))
+
+    def measure(x: Sequence[int]) -> tuple[float, float]:
+        offset = (np.array(x) - optimum) / top
+        coupled = np.square(offset[first] - offset[second]).mean()
+        regret = float(3 * np.average(offset**2, weights=weights) + coupled)
+        return regret + rng.normal(0, 0.05), math.log10(regret + 0.001)
+
+    return Instance([Int(0, top)] * size, measure)
+
+
+def _stock(chain: supply_chain.Chain, rng: np.random.Generator) -> Instance:
+    def measure(x: Sequence[int]) -> tuple[float, float]:
+        points, sizes = np.reshape(x, (2, -1))
+        cost = partial(chain.daily_cost, points, sizes)
+        seen = cost(int(rng.integers(2**31)), supply_chain.VALIDATION_RUNS)
+        return seen, cost(0, supply_chain.TEST_RUNS)
+
+    return Instance([Int(1, supply_chain.MOST_UNITS)] * 2 * supply_chain.STORES, measure)
+
+
 @lru_cache(maxsize=8)
 def _load_table(family: str, name: str) -> tuple[list[Axis], dict[str, Any], NDArray[np.float64]]:
     import hpo_benchmarks
@@ -191,7 +216,15 @@ _LONG = [
     Problem("long-noisy-mixed", 1000, _noisy_mixed),
 ]
 LONG_NAMES = [problem.name for problem in _LONG]
-ALL_NAMES = [*NAMES, *LONG_NAMES, *training.NAMES]
+_ROUTE_COOLING = (4.48, 0.996)
+_GENERATED_ROUTE = Problem("route-generated", 1000, _generated_route, cooling=_ROUTE_COOLING)
+_INTEGERS = [
+    _GENERATED_ROUTE,
+    Problem("noisy60", 500, _noisy_integers),
+    *(Problem(f"stock-{name}", 300, partial(_stock, c)) for name, c in supply_chain.CHAINS.items()),
+]
+INTEGER_NAMES = [problem.name for problem in _INTEGERS]
+ALL_NAMES = [*NAMES, *LONG_NAMES, *INTEGER_NAMES, *training.NAMES]
 
 
 def find_problem(
@@ -200,18 +233,19 @@ def find_problem(
     """The problem called `name`. The route takes its file's name, and answers to that too."""
     if name in training.NAMES:
         return training.Training.named(name, yahpo)
-    for problem in [*_FIXED, *_LONG]:
+    for problem in [*_FIXED, *_LONG, *_INTEGERS]:
         if problem.name == name:
             return problem
     if match := re.fullmatch(r"binary([1-9]\d*)", name):
         return Problem(name, 1000, partial(binary, int(match[1])))
-    label, digest, draw = "route-generated", "", partial(_generated_route)
+    if tsplib is None and name == "route":
+        return _GENERATED_ROUTE
     if tsplib is not None:
         label, distances = read_tsplib(tsplib)
-        digest = hashlib.sha256(distances.tobytes()).hexdigest()[:12]
-        draw = partial(route, distances)
-    if name in ("route", label):
-        return Problem(label, 1000, draw, data_digest=digest, cooling=(4.48, 0.996))
+        if name in ("route", label):
+            digest = hashlib.sha256(distances.tobytes()).hexdigest()[:12]
+            draw = partial(route, distances)
+            return Problem(label, 1000, draw, data_digest=digest, cooling=_ROUTE_COOLING)
     raise ValueError(
         f"Unknown problem {name!r}; expected one of {', '.join(ALL_NAMES)}. "
         "For a TSPLIB instance, give --problems route --tsplib FILE."

@@ -55,11 +55,24 @@ def _first_trials(objective: Objective) -> list[float]:
     return list(np.mean(times, axis=0))
 
 
-def _growth() -> str:
-    def study(objective: Objective) -> Timed:
-        return _Timed(IDONESampler(seed=0), objective)
+def _advanced() -> str:
+    rows = []
+    for label, objective in (("ten integers", _TEN), ("100 binary", _HUNDRED)):
+        makers = partial(IDONESampler, model="advanced"), *_MAKERS[1:]
+        times = in_turns([(_Timed(make(seed=0), objective), 500) for make in makers])
+        rows.append(_against_tpe(f"{label}, trial 500", *times))
+    return table(["ms a trial", "advanced", "tpe", "random", "tpe / it", "it / random"], rows)
 
-    cases = {label: (study(shape), study(shape)) for label, shape in CHANGING_SHAPES.items()}
+
+def _growth() -> str:
+    def study(objective: Objective, model: str) -> Timed:
+        return _Timed(IDONESampler(seed=0, model=model), objective)
+
+    cases = {
+        f"{label}, {model}": (study(shape, model), study(shape, model))
+        for label, shape in CHANGING_SHAPES.items()
+        for model in ("pairwise", "advanced")
+    }
     has_ray = find_spec("ray") is not None
     if has_ray:
         from .tune_speed import Job as TuneJob
@@ -94,6 +107,8 @@ def measure_speed(yahpo: Path | None) -> str:
     header = ["ms a trial", "idone", "tpe", "random", "tpe / idone", "idone / random"]
     lines = [
         table(header, rows),
+        "",
+        _advanced(),
         "",
         _growth(),
         "",

@@ -23,7 +23,11 @@ def best_mutation(score: Score, region: Region, parents: Floats, step: float) ->
     """Of `parents`, by about `step` units. None if the region is used up."""
     mutations = region.moves.mutations(parents, _MUTATED_CANDIDATES, step)
     candidates = region.admit(np.concatenate([mutations, region.draw(_RANDOM_CANDIDATES)]))
-    if not len(candidates) and not len(candidates := region.find(32)):
+    return best_of(score, candidates if len(candidates) else region.find(32))
+
+
+def best_of(score: Score, candidates: Floats) -> Scored | None:
+    if not len(candidates):
         return None
     scores = score(candidates)
     return Scored(candidates[scores.argmax()], scores.max())

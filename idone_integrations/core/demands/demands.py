@@ -22,11 +22,22 @@ class Demands:
     first_rows: Mapping[str, int]  # of the history, in which each constraint appears
     must_complete: bool  # so a stopped trial is not the one to beat
 
+    @property
+    def are_plain(self) -> bool:
+        """Whether every untried point of the axes is as welcome as any other."""
+        is_ruled = self.region.rule is not None or self.region.structure.is_conditional
+        return not is_ruled and self.log_chance is None and self.costs is None
+
     def log_weight(self, points: Floats, share: Floats | float = 1.0) -> Floats:
         """The chance of being feasible, over the price of running for `share` of a whole trial."""
         log_price = np.log(share) if self.costs is None else self.costs.log_price(points, share)
         log_chance = np.zeros(len(points)) if self.log_chance is None else self.log_chance(points)
         return np.asarray(log_chance - log_price)
+
+    def to_beat(self, points: Floats, observations: Sequence[Observation]) -> Bools:
+        """Which finished trials may be the one to improve on."""
+        count = [not o.violation and (o.complete or not self.must_complete) for o in observations]
+        return np.asarray(self.still_stand(points, observations) & count)
 
     def still_stand(self, points: Floats, observations: Sequence[Observation]) -> Bools:
         """Which finished trials could run as they are today, and were put to every constraint.

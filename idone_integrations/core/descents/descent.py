@@ -12,7 +12,7 @@ from ..demands.demands import Demands
 from ..regression import linalg
 from ..regression.kernel import is_absent, kernel_units, matern52
 from ..space.encoding import Space
-from ..trials.observation import Observation
+from ..trials.observation import Merit, Observation
 from .gaussian import Gaussian
 
 _DRAWS_PER_TRIAL = 8
@@ -33,11 +33,6 @@ class Trial(NamedTuple):
     units: Floats
     observation: Observation
 
-    @property
-    def merit(self) -> tuple[float, float]:
-        """Lower is better, and feasibility comes before the value."""
-        return self.observation.violation, self.observation.values[0]
-
 
 class Descent:
     """It moves the numbers in `columns`, and keeps the other parameters as they are in `base`."""
@@ -47,7 +42,7 @@ class Descent:
         self.count = 0
         self.latest: deque[Trial] = deque(maxlen=_LOCAL_MODEL_TRIALS)
         self.is_over = False
-        self._medians: list[tuple[float, float]] = []  # the merit of each generation
+        self._medians: list[Merit] = []  # of each generation
 
     def add(self, trial: Trial) -> None:
         """Trials make up a generation in the order in which they end, whoever drew them."""
@@ -55,9 +50,11 @@ class Descent:
         self.count += 1
         size = self.gaussian.population_size
         if self.count % size == 0:
-            generation = sorted(list(self.latest)[-size:], key=lambda trial: trial.merit)
+            generation = sorted(
+                list(self.latest)[-size:], key=lambda trial: trial.observation.merit
+            )
             self.gaussian.learn(self._coordinates(np.array([t.units for t in generation])))
-            self._medians.append(generation[size // 2].merit)
+            self._medians.append(generation[size // 2].observation.merit)
             has_stagnated = min(self._medians) in self._medians[:-_STAGNANT_GENERATIONS]
             self.is_over = has_stagnated or self._has_converged(generation)
 
@@ -86,7 +83,9 @@ class Descent:
         """By a Gaussian process on the latest trials' normal scores, in the metric of C."""
         if not (n := len(self.latest)):
             return np.zeros(len(units))
-        ranked = [trial.units for trial in sorted(self.latest, key=lambda trial: trial.merit)]
+        ranked = [
+            trial.units for trial in sorted(self.latest, key=lambda trial: trial.observation.merit)
+        ]
         z = self.gaussian.whiten(self._coordinates(np.vstack([*ranked, units])))
         distances = cdist(z, z[:n]) / np.sqrt(len(self.columns))
         similarity = matern52(np.sqrt(5) * distances / _LOCAL_LENGTH_RADII)

@@ -62,7 +62,7 @@ class Chooser:
         demands = fitted.demands(region, self._running[-_MOST_RUNNING_TRIALS:])
         if not startup.is_over(self._options, fitted, len(self._running)):
             return startup.propose(self._options, fitted, demands, self._request.number)
-        return fitted.surrogate.propose(demands, fitted.history)
+        return fitted.search.propose(demands, fitted.history)
 
     def _region(self, tried: Set[int], busy: Set[int], rule: Rule | None) -> Region:
         request, space = self._request, self._layout.space

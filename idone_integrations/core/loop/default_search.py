@@ -1,6 +1,6 @@
-"""The default search: the pairwise model, and in a long study the descents that alternate with it.
+"""The default search: the pairwise model, which in a long study takes turns with others.
 
-A study that changes starts its schedule anew, so the model deals with every change first.
+A study that changes starts its schedule anew, so the pairwise model deals with every change first.
 """
 
 from collections.abc import Sequence
@@ -8,13 +8,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..chain.memory import MEMORY_TRIALS
+from ..chain.model import ChainModel
+from ..chain.rounds import Round
 from ..demands.demands import Demands
 from ..descents.descent import Descent, Trial
-from ..descents.schedule import FIRST_TURN_TRIALS, ModelTurn, Schedule
+from ..models import Advanced, Basic, PaperModel
 from ..pairwise.model import PairwiseModel
 from ..regression.kernel import kernel_units
 from ..space.encoding import Space
 from ..trials.observation import Observation
+from .schedule import FIRST_TURN_TRIALS, Schedule
 
 
 class DefaultSearch:
@@ -24,14 +28,19 @@ class DefaultSearch:
         self._space, self._grown_at = space, grown_at
         self.model = PairwiseModel(space, memory)
         self._has_costs = False
+        self._chain: ChainModel | None = None  # made at its first turn
         self._start_anew([])
 
-    def move_to(self, space: Space, grown_at: int) -> None:
+    def move_to(self, space: Space, grown_at: int) -> bool:
         self._space, self._grown_at = space, grown_at
         self.model.move_to(space)
         kept = [trial.observation for trial in self._trials if trial.observation.row >= grown_at]
         points = space.encode([observation.params for observation in kept])
         self._start_anew(list(map(Trial, points, kernel_units(space, points), kept)))
+        return True
+
+    def remembers(self, name: str) -> bool:
+        return self.model.remembers(name)
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
         units = kernel_units(self._space, points)
@@ -55,7 +64,10 @@ class DefaultSearch:
         turn = self.schedule.turn if self._schedule_holds(demands) else None
         if isinstance(turn, Descent) and (point := turn.propose(demands)) is not None:
             return point
-        return self.model.propose(demands, history, isinstance(turn, ModelTurn) and turn.additive)
+        if isinstance(turn, Round):
+            self._chain = self._chain or ChainModel(self._space, _chain_for(self._space))
+            return self._chain.propose(demands, history, turn)
+        return self.model.propose(demands, history)
 
     def _schedule_holds(self, demands: Demands) -> bool:
         """It does not if a fixed value, a range, a rule or a constraint rules out its best trial.
@@ -64,7 +76,7 @@ class DefaultSearch:
         schedule starts from the trial with which it began.
         """
         best = self.schedule.best
-        if best is None or not self.schedule.descents_begun or _still_stand([best], demands)[0]:
+        if best is None or not self.schedule.has_left_the_model or _still_stand([best], demands)[0]:
             return True
         if not _still_stand(self._trials[-FIRST_TURN_TRIALS:], demands).all():
             return False
@@ -74,8 +86,14 @@ class DefaultSearch:
 
     def _start_anew(self, trials: list[Trial]) -> None:
         self._trials, self.schedule = trials, Schedule(self._space)
+        self._chain = None
         for trial in trials:
             self.schedule.add(trial)
+
+
+def _chain_for(space: Space) -> PaperModel:
+    """With more variables than trials in memory, there is nothing left to learn links from."""
+    return Basic() if len(space) > MEMORY_TRIALS else Advanced()
 
 
 def _still_stand(trials: Sequence[Trial], demands: Demands) -> Bools:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from ..answers.study import Record
 from ..arrays import Floats
 from ..forecast.curve import Report
-from ..models import Pairwise
 from ..space.axes import Axis, contains, count_levels, on_open_bound
 from ..space.encoding import Params
 from ..space.layout import Layout
@@ -15,13 +14,12 @@ from ..trials.interruptions import Interruptions
 from ..trials.ledger import Ledger
 from ..trials.observation import Ending, Observation, Outcome, TrialId
 from .choosing import Chooser
-from .default_search import DefaultSearch
 from .fitted import Fitted
 from .options import Options
 from .request import Proposal, Request
 from .stopping import Stopping
 
-_REBUILD_TRIALS = 1000  # with so many new ones, the paper's models are quicker to solve anew
+_REBUILD_TRIALS = 1000  # with so many new ones, the paper's fit is quicker to solve anew
 
 
 class Engine:
@@ -124,13 +122,14 @@ class Engine:
 
     def could_propose(self, axis: Axis, value: object) -> bool:
         """Whether the value lies on the axis and, where the search keeps off them, on no bound."""
-        bounds_will_do = self.options.to_the_letter or count_levels(axis) == 1
-        return contains(axis, value) and (bounds_will_do or not on_open_bound(axis, value))
+        if not contains(axis, value):
+            return False
+        is_inside = not on_open_bound(axis, value)
+        return is_inside or self.options.to_the_letter or count_levels(axis) == 1
 
     def has_forgotten(self, name: str) -> bool:
         """Whether the model is sure to have no trial with this parameter in its memory."""
-        search = self._fitted and self._fitted.surrogate
-        return isinstance(search, DefaultSearch) and not search.model.remembers(name)
+        return self._fitted is not None and not self._fitted.search.remembers(name)
 
     def clashes(self, trial: TrialId) -> bool:
         """Whether another trial has the point of this running one."""
@@ -157,7 +156,7 @@ class Engine:
         space, fitted, history = self.layout.space, self._fitted, self.history
         revised = self._ledger.take_revised_rows()
         self._fitted = None  # an interrupted update must not be continued
-        if fitted and not isinstance(self.options.model, Pairwise):  # it cannot take a value back
+        if fitted and self.options.to_the_letter:  # it cannot take a value back
             many_new = len(history) - fitted.count >= _REBUILD_TRIALS
             fitted = None if many_new or any(row < fitted.count for row in revised) else fitted
         self._notice_growth()

@@ -1,7 +1,6 @@
 """Everything that is derived from the history, for one space. It can always be rebuilt."""
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -10,11 +9,10 @@ from ..candidates.region import Region
 from ..demands.cost import CostModel
 from ..demands.demands import Demands
 from ..demands.feasibility import Feasibility, should_avoid_stops
-from ..models import Model, Pairwise, check_size
-from ..paper.surrogate import PaperSurrogate
+from ..models import Model, check_size
 from ..space.encoding import Space
 from ..trials.observation import Observation
-from .default_search import DefaultSearch
+from .searches import search_for
 from .tried import Tried
 
 _LATEST_TRIALS = 128
@@ -22,23 +20,11 @@ _LATEST_TRIALS = 128
 _COST_TRIALS = 64
 
 
-class Surrogate(Protocol):
-    def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
-        """Take in observations that have values."""
-
-    def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
-        """An admitted point, or None if there is none. `history` has the latest estimates."""
-
-
 class Fitted:
     def __init__(self, space: Space, model: Model, grown_at: int) -> None:
         check_size(model, space.axes)
         self.space, self._model = space, model
-        self.surrogate: Surrogate = (
-            DefaultSearch(space, model.memory, grown_at)
-            if isinstance(model, Pairwise)
-            else PaperSurrogate(space, model)
-        )
+        self.search = search_for(model, space, grown_at)
         self.feasibility, self.tried = Feasibility(space), Tried()
         self.tried.move_to(space, ())
         self.latest = np.empty((0, len(space)))
@@ -47,12 +33,10 @@ class Fitted:
         self.count = self.count_valued = 0
 
     def moved_to(self, space: Space, grown_at: int) -> "Fitted":
-        """In a changed space. Only the default search can go on without rereading every trial."""
-        if not isinstance(self.surrogate, DefaultSearch):
-            return Fitted(space, self._model, grown_at)
         check_size(self._model, space.axes)
+        if not self.search.move_to(space, grown_at):
+            return Fitted(space, self._model, grown_at)
         self.space = space
-        self.surrogate.move_to(space, grown_at)
         self.feasibility.move_to(space)
         self.tried.move_to(space, self.history)
         self.latest = self._encode(range(self.count - len(self.latest), self.count))
@@ -70,7 +54,7 @@ class Fitted:
         self._priced += [(point, o.row) for point, o in zip(points, new, strict=True) if o.cost]
         del self._priced[_COST_TRIALS:-_COST_TRIALS]
         if valued := [i for i, observation in enumerate(new) if observation.values]:
-            self.surrogate.observe(points[valued], [new[i] for i in valued])
+            self.search.observe(points[valued], [new[i] for i in valued])
         self.feasibility.observe(points, history)
         self.count = len(history)
         self.count_valued += len(valued)

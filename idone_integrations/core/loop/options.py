@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..models import MODELS, Model, Pairwise, resolve_model
+from ..models import MODELS, Model, resolve_model, traits_of
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,13 @@ class Options:
 
     @property
     def to_the_letter(self) -> bool:
-        return not isinstance(self.model, Pairwise) and self.model.paper
+        return traits_of(self.model).to_the_letter
 
     @property
     def startup(self) -> int:
         if self.n_startup_trials is not None:
             return self.n_startup_trials
-        return 1 if self.to_the_letter else 5 if isinstance(self.model, Pairwise) else 10
+        return traits_of(self.model).startup_trials
 
     def to_plain(self) -> dict[str, Any]:
         name = next(name for name, kind in MODELS.items() if isinstance(self.model, kind))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..demands.demands import Demands
-from ..models import Pairwise
+from ..models import traits_of
 from ..regression.kernel import axis_distances, kernel_units
 from ..space.axes import Axis, Choice, Float, Int
 from ..space.encoding import Space, to_value
@@ -32,8 +32,7 @@ def is_over(options: Options, fitted: Fitted, running: int) -> bool:
 def propose(options: Options, fitted: Fitted, demands: Demands, number: int) -> Floats | None:
     """The trial's cell of a Latin hypercube or, failing that, a point far from all others."""
     region, space = demands.region, demands.region.space
-    # The paper's models know no price, so their start-up is where `cost` can save something.
-    seeks_cheap = demands.costs is not None and not isinstance(options.model, Pairwise)
+    seeks_cheap = demands.costs is not None and not traits_of(options.model).centres_start
     if number < options.startup and not seeks_cheap:
         row = [_quantile(options, name, number) for name in space.names]
         # The ends of a trade-off lie near the bounds.
@@ -84,7 +83,7 @@ def _quantile(options: Options, name: str, number: int) -> float:
 
 
 def _centred(quantile: float, axis: Axis, options: Options, number: int) -> float:
-    is_default = isinstance(options.model, Pairwise) and options.n_startup_trials is None
+    is_default = traits_of(options.model).centres_start and options.n_startup_trials is None
     if not is_default or isinstance(axis, Choice):
         return quantile
     return 0.5 + (quantile - 0.5) * (_START_WIDTH_UNITS if number else _FIRST_TRIAL_WIDTH_UNITS)

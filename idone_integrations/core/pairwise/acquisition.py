@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfcx, ndtr
+from scipy.special import ndtr
 
 from ..arrays import Floats
 from ..demands.demands import Demands
+from ..demands.improvement import log_expected_improvement
 from ..regression.kernel import is_absent, kernel_units
 from ..regression.posterior import Posterior
 from ..space.encoding import Space
@@ -34,15 +35,6 @@ class ExpectedImprovement:
             + self.prior_weight * log_prior_of_optimum(space, units)
             + self.demands.log_weight(points, self.expected_share(mean, deviation))
         )
-
-
-def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
-    z = np.maximum(gain / deviation, -1e4)
-    below = -np.abs(z)
-    # h(z) = phi(z) + z Phi(z), written so that it does not underflow, and h(z) = z + h(-z).
-    log_h = np.log(1 / np.sqrt(2 * np.pi) + below * erfcx(-below / np.sqrt(2)) / 2) - below**2 / 2
-    log_h = np.where(z > 0, np.log(np.abs(z) + np.exp(log_h)), log_h)
-    return np.asarray(np.log(deviation) + log_h)
 
 
 def log_prior_of_optimum(space: Space, units: Floats) -> Floats:

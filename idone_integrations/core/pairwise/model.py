@@ -9,14 +9,14 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..candidates.maximise import Score, best_mutation, leap
 from ..demands.demands import Demands
-from ..regression.dual_fit import Factor, Fit
+from ..regression.dual_fit import Fit
 from ..regression.kernel import kernel_units
 from ..regression.likelihood import KernelPrior
 from ..regression.posterior import Posterior
 from ..regression.window import Policy, Window
 from ..space.encoding import Space
 from ..trials.observation import Observation
-from ..trials.targets import best_first, ranking, scalarise, search_targets, value_matrix
+from ..trials.targets import ranking, search_targets, targets_and_order, value_matrix
 from .acquisition import ExpectedImprovement, share_under_pruner
 from .fair_chances import FairChances
 
@@ -28,7 +28,6 @@ _NEAR_COPY_UNITS = 0.02  # or a converged descent would fill the memory with one
 _PARENT_TRIALS = 5  # so many of the best are mutated into candidates
 _STEP_UNITS = 0.15
 _LEAST_SHARE_TO_LEAP = 1 / 3  # of all names in a trial; a leap pays for the absent ones too
-_ADDITIVE_SHARE_OF_TURN = 0.7
 
 
 class PairwiseModel:
@@ -53,12 +52,10 @@ class PairwiseModel:
         known = [*self._window.observations, *(observation for *_, observation in self._unread)]
         return any(name in observation.params for observation in known)
 
-    def propose(
-        self, demands: Demands, history: Sequence[Observation], additive_turn: bool
-    ) -> Floats | None:
+    def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
         self._catch_up(history)
-        targets, order = self._targets(demands.region.rng)
-        fit = self._fit(targets, demands.region.rng, additive_turn)
+        targets, order = targets_and_order(self._window.observations, demands.region.rng)
+        fit = self._window.factor(demands.region.rng).fit(targets)
         chances = FairChances(self._space, demands.region.guide, self._window.points, targets)
         demands = replace(demands, region=demands.region.guided_by(self._window.points[order]))
         incumbent, parents = self._incumbent(demands, fit, targets, order)
@@ -90,33 +87,16 @@ class PairwiseModel:
             self._space, _LOG_LENGTH_DEVIATION, noise_spread=3 - 2 * self._caution
         )
 
-    def _targets(self, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        """One for each trial in memory, and their order from the best to the worst."""
-        observations = self._window.observations
-        values = scalarise(value_matrix(observations), rng)
-        violations = np.array([observation.violation for observation in observations])
-        return search_targets(values), best_first(values[:, None], violations)
-
-    def _fit(self, targets: Floats, rng: np.random.Generator, additive_turn: bool) -> Fit:
-        factor = self._window.factor(rng)
-        if additive_turn and rng.random() < _ADDITIVE_SHARE_OF_TURN:
-            factor = Factor.of(factor.kernel.additive(self._space.levels), factor.units)
-        return factor.fit(targets)
-
     def _incumbent(
         self, demands: Demands, fit: Fit, targets: Floats, order: Ints
     ) -> tuple[float, Floats]:
         """The target to improve on, and the points to look around, the incumbent's first."""
         window, leaders = self._window, order[:_PARENT_TRIALS]
-        feasible = np.array([observation.violation == 0 for observation in window.observations])
-        stands = feasible & demands.still_stand(window.points, window.observations)
-        if demands.must_complete:
-            stands &= [observation.complete for observation in window.observations]
-        standing = order[stands[order]]
+        standing = order[demands.to_beat(window.points, window.observations)[order]]
         if len(standing):
             parents = [standing[0], *leaders[leaders != standing[0]]]
             return float(targets[standing[0]]), window.points[parents]
-        if not feasible.any():
+        if all(observation.violation for observation in window.observations):
             return float(targets.max()), window.points[leaders]
         # The study has just changed: go by what the best trials would give if they ran today.
         nearest = kernel_units(self._space, demands.region.settle(window.points[leaders]))

@@ -1,1 +1,1 @@
-"""The paper's two models, `basic` and `advanced`: Algorithms 1 to 3."""
+"""The paper's Algorithms 1 to 3 as they are printed, for `paper=True`."""

@@ -1,4 +1,4 @@
-"""The paper's basis functions (Algorithms 1 and 2), and the minima of their weighted sums.
+"""The paper's basis functions (Algorithms 1 and 2), and a local minimum of their weighted sum.
 
 A variable is counted in levels, so its lower bound is 0 and its upper bound is `top`.
 """
@@ -6,15 +6,14 @@ A variable is counted in levels, so its lower bound is 0 and its upper bound is 
 import numpy as np
 from scipy.optimize import minimize
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 
 
 class Basis:
     """z_k(x) = sign_k * (x[first_k] - x[second_k] - kink_k), where x[d] is always 0."""
 
     def __init__(self, top: Ints, *, diagonals: bool) -> None:
-        self.top, self._diagonals = top, diagonals
-        d = len(top)
+        self.top, d = top, len(top)
         terms = [(i, d, 0, top[i]) for i in range(d)]  # Algorithm 1
         if diagonals:
             terms += [(i, i - 1, -top[i - 1], top[i]) for i in range(1, d)]  # Algorithm 2
@@ -35,27 +34,6 @@ class Basis:
     def features(self, levels: Floats) -> Floats:
         """(c, D): the ReLUs of equation 2. Those of an absent variable are 0."""
         return np.asarray(np.fmax(self._z(levels), 0))
-
-    def exact_minimum(self, weights: Floats, fixed: Floats) -> Ints:
-        """Equation 5 with the `fixed` levels (NaN where free), by dynamic programming."""
-        d, top = len(self.top), self.top
-        costs = self._tables(weights, self._second == d, np.zeros(d, dtype=int), top)
-        for i in np.flatnonzero(~np.isnan(fixed)).tolist():
-            costs[i] = np.where(np.arange(top[i] + 1) == round(fixed[i]), costs[i], np.inf)
-        if not self._diagonals:
-            return np.array([cost.argmin() for cost in costs])
-        lowest = np.concatenate([[0], -top[:-1]])
-        links = self._tables(weights, self._second < d, lowest, top)
-        best_previous = []
-        for i in range(1, d):
-            differences = np.arange(top[i] + 1)[:, None] + np.arange(top[i - 1], -1, -1)
-            through = links[i][differences] + costs[i - 1]
-            best_previous.append(through.argmin(axis=1))
-            costs[i] = costs[i] + through.min(axis=1)
-        path = [int(costs[-1].argmin())]
-        for previous in reversed(best_previous):
-            path.append(previous[path[-1]])
-        return np.array(path[::-1])
 
     def relaxed_minimum(self, weights: Floats, start: Floats, fixed: Floats) -> Floats:
         """Equation 5: a local minimum by BFGS, with ReLU'(0) = 0.5. It is not yet rounded."""
@@ -78,17 +56,3 @@ class Basis:
         padded = np.column_stack([levels, np.zeros(len(levels))])
         first, second = padded.take(self._first, axis=1), padded.take(self._second, axis=1)
         return np.asarray(self._sign * (first - second - self._kink))  # z_k of equation 2
-
-    def _tables(self, weights: Floats, chosen: Bools, lowest: Ints, highest: Ints) -> list[Floats]:
-        """For each variable, the `chosen` functions' sum at lowest..highest, up to a constant."""
-        chosen = chosen & (self._first < len(self.top))
-        first, sign, weights = self._first[chosen], self._sign[chosen], weights[chosen]
-        starts = np.concatenate([[0], np.cumsum(highest - lowest + 1)])
-        # The slope changes by c_k at each kink, and a falling ReLU starts with the slope -c_k.
-        bends = np.bincount(starts[first] + self._kink[chosen] - lowest[first], weights, starts[-1])
-        falling = np.bincount(first, weights * (sign < 0), len(self.top))
-        tables = []
-        for i, slope in enumerate(falling):
-            slopes = bends[starts[i] : starts[i + 1]].cumsum() - slope
-            tables.append(slopes.cumsum() - slopes)
-        return tables

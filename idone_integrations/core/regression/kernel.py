@@ -7,7 +7,7 @@ With r_i the distance along axis i over that axis' length, and k_i = (1 + r_i) e
 where rho^2 = reach * sum_i r_i^2. All three follow from sum k_i, sum k_i^2 and sum r_i^2.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -65,11 +65,6 @@ class Kernel:
         unary, pairs, rho = self.parts(*self._sums(units, others))
         a, b, c = self.mix.tolist()
         return np.asarray(a * unary + b * pairs + c * matern52(rho))
-
-    def additive(self, levels: Floats) -> "Kernel":
-        """Each level stands for itself, so that a better one shows beyond a worse one."""
-        rates, noise = np.maximum(self.rates, levels), max(self.noise, 0.01)
-        return replace(self, mix=np.array([1.0, 0, 0]), rates=rates, noise=noise)
 
     def parts(self, k: Floats, k_squared: Floats, r_squared: Floats) -> tuple[Floats, ...]:
         """The mean of k_i, the mean of k_i k_j, and rho, from the three sums over the axes."""

@@ -8,6 +8,7 @@ from typing import Any
 from ..forecast.curve import Curve
 
 TrialId = int | str  # whatever a front end calls its trial
+Merit = tuple[float, float]
 
 
 class Ending(Enum):
@@ -52,6 +53,11 @@ class Observation:
         if not self.constraints:
             return 0.0
         return sum((value for value in self.constraints.values() if value > 0), 0.0)
+
+    @property
+    def merit(self) -> Merit:
+        """Lower is better, and feasibility comes before the first objective's value."""
+        return self.violation, self.values[0]
 
     @property
     def complete(self) -> bool:

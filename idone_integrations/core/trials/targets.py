@@ -126,5 +126,14 @@ def best_first(values: Floats, violations: Floats) -> Ints:
     return np.lexsort((-np.arange(len(values)), merit, violations))
 
 
+def targets_and_order(
+    observations: Sequence[Observation], rng: np.random.Generator
+) -> tuple[Floats, Ints]:
+    """A search's target for each trial, and their order from the best to the worst."""
+    values = scalarise(value_matrix(observations), rng)
+    violations = np.array([observation.violation for observation in observations])
+    return search_targets(values), best_first(values[:, None], violations)
+
+
 def ranking(observations: Sequence[Observation]) -> Ints:
     return best_first(value_matrix(observations), np.array([o.violation for o in observations]))

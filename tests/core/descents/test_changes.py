@@ -21,7 +21,7 @@ def bowl(names="abc", lowest_a=0.0):
 
 
 def schedule_of(study):
-    return study.sampler._records[0].engine._fitted.surrogate.schedule
+    return study.sampler._records[0].engine._fitted.search.schedule
 
 
 @pytest.mark.parametrize("trials", [50, 110, 250])
@@ -108,7 +108,7 @@ def test_categories_get_their_share_of_a_long_study():
     optimizer, turns = Optimizer(space, seed=0), []
     for _ in range(400):
         drive(optimizer, lambda p: sum((value - 0.3) ** 2 for value in p.values()), 1)
-        turns.append(optimizer._engine._fitted.surrogate.schedule.turn)
+        turns.append(optimizer._engine._fitted.search.schedule.turn)
         if len(turns) > 1 and isinstance(turns[-2], Descent) and turns[-1] is not turns[-2]:
             break
     assert turns[-1].trials_left == 3 * turns[-2].count

@@ -7,7 +7,6 @@ from objectives import distinct, drive, new_study
 
 from idone_integrations import Choice, Float, IDONESampler, Int, Optimizer
 from idone_integrations.core.descents.gaussian import Gaussian
-from idone_integrations.core.descents.schedule import ModelTurn
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.geomspace(1, 300, 5)
 NAMES = [f"x{i}" for i in range(5)]
@@ -103,7 +102,7 @@ def test_a_restart_where_everything_fails_is_given_up():
     optimizer = Optimizer(dict.fromkeys("ab", Float(0, 1)), seed=0)
     optimizer.tell({"a": 0.2, "b": 0.2}, 0.02)
     points = drive(optimizer, corner, 420)
-    assert optimizer._engine._fitted.surrogate.schedule.descents_begun > 1
+    assert optimizer._engine._fitted.search.schedule.descents_begun > 1
     assert sum(corner(point) is None for point in points[-100:]) < 50
 
 
@@ -112,17 +111,7 @@ def test_a_grid_is_used_up_without_a_repeat():
     assert distinct(drive(optimizer, lambda p: sum((x - 2) ** 2 for x in p.values()), 343)) == 343
 
 
-@pytest.mark.parametrize(("axis", "additive"), [(Int(0, 20), True), (Float(0, 20), False)])
-def test_after_a_descent_the_model_is_additive_on_a_grid_alone(axis, additive):
-    optimizer, turn = Optimizer(dict.fromkeys("abcd", axis), seed=0), None
-    drive(optimizer, lambda params: 0, 101)
-    while not isinstance(turn, ModelTurn):
-        drive(optimizer, lambda params: 0, 1)
-        turn = optimizer._engine._fitted.surrogate.schedule.turn
-    assert turn.additive == additive
-
-
 def test_pure_categories_take_no_descent():
     optimizer = Optimizer(dict.fromkeys("abcd", Choice(range(6))), seed=0)
     drive(optimizer, lambda params: sum(params.values()), 160)
-    assert optimizer._engine._fitted.surrogate.schedule.descents_begun == 0
+    assert optimizer._engine._fitted.search.schedule.descents_begun == 0

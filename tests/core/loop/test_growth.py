@@ -52,10 +52,11 @@ def fails_at_times(trial):
 @pytest.mark.parametrize(
     "objective", [branches_in_turn, new_names, a_range_that_grows, fails_at_times]
 )
-def test_in_a_space_that_keeps_changing(objective, work):
+@pytest.mark.parametrize("model", ["pairwise", "advanced"])
+def test_in_a_space_that_keeps_changing(objective, model, work):
     def work_after(trials):
         study = run(objective, trials, sampler=RandomSampler(seed=0))
-        study.sampler = IDONESampler(seed=0)
+        study.sampler = IDONESampler(seed=0, model=model)
         study.optimize(objective, 2, catch=ArithmeticError)
         return work(lambda: study.optimize(objective, 12, catch=ArithmeticError))
 

@@ -48,20 +48,6 @@ def test_features_are_those_of_algorithms_1_and_2(top, diagonals, seed):
 
 
 @given(tops, st.booleans(), seeds)
-def test_the_exact_minimiser_equals_enumeration(top, diagonals, seed):
-    rng, basis = np.random.default_rng(seed), Basis(top, diagonals=diagonals)
-    weights = rng.normal(size=len(basis))
-    fixed = np.where(rng.random(len(top)) < 0.25, rng.integers(top + 1), np.nan)
-    points = lattice(top)
-    points = points[(np.isnan(fixed) | (points == fixed)).all(axis=1)]
-    found = basis.exact_minimum(weights, fixed)
-    assert found.tolist() in points.tolist()
-    assert basis.features(found[None]) @ weights == pytest.approx(
-        (basis.features(points) @ weights).min()
-    )
-
-
-@given(tops, st.booleans(), seeds)
 def test_theorem_2_the_minimum_of_every_linear_piece_is_integer(top, diagonals, seed):
     """A local minimum is one of the piece it lies in, and a linear program finds that."""
     top, rng = top + 1, np.random.default_rng(seed)

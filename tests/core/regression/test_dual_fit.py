@@ -11,7 +11,7 @@ from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 from idone_integrations import Choice, Float, Int
-from idone_integrations.core.pairwise.acquisition import log_expected_improvement
+from idone_integrations.core.demands.improvement import log_expected_improvement
 from idone_integrations.core.regression.dual_fit import Factor
 from idone_integrations.core.regression.kernel import kernel_units
 from idone_integrations.core.regression.likelihood import Evidence, KernelPrior

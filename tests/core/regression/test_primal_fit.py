@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from idone_integrations import Advanced, Int
 from idone_integrations.core.paper.basis import Basis
-from idone_integrations.core.paper.surrogate import PaperSurrogate
+from idone_integrations.core.paper.literal import LiteralSearch
 from idone_integrations.core.regression.primal_fit import RecursiveLeastSquares
 from idone_integrations.core.space.encoding import Space
 from idone_integrations.core.trials.observation import Observation
@@ -51,7 +51,7 @@ def test_the_covariance_is_sound_after_10_000_updates():
 def test_the_papers_setting_fits_raw_values_from_the_papers_initial_weights():
     levels, values = sample(30, 1)
     space = Space({f"x{i}": Int(0, top) for i, top in enumerate(TOP)})
-    surrogate = PaperSurrogate(space, Advanced(paper=True))
+    surrogate = LiteralSearch(space, Advanced(paper=True))
     for point, value in zip(levels, values, strict=True):
         surrogate.observe(point[None], [Observation({}, (value,))])
     assert BASIS.initial_weights().tolist() == [0] + [1] * (len(BASIS) - 1)

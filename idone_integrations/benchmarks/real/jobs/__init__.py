@@ -11,6 +11,7 @@ from typing import Any
 
 import optuna
 
+from ...problems.supply_chain import CHAINS
 from . import boosting, control, model_choice, network, stock
 from .losses import Step
 
@@ -37,5 +38,5 @@ JOBS = {
     "network": TrainingJob(network.train, network.EPOCHS, "numpy"),
     "model_choice": TrainingJob(model_choice.train, 1, "sklearn"),
     "control": TrainingJob(control.train, control.EPOCHS, "numpy", control.LAKES),
-    "stock": TrainingJob(stock.train, 1, "numpy", stock.CHAINS),
+    "stock": TrainingJob(stock.train, 1, "numpy", CHAINS),
 }

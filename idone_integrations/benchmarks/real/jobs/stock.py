@@ -1,59 +1,19 @@
-"""A simulated supply chain: four stores in a row, each with a reorder point and an order size."""
+"""The supply chain, as a job of one step."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import optuna
 
-from ....core.arrays import Floats, Ints
+from ...problems.supply_chain import MOST_UNITS, STORES, TEST_RUNS, VALIDATION_RUNS, Chain
 from .losses import Step
-
-_STORES, _DAYS, _DELIVERY_DAYS = 4, 60, 2
-_LOST_SALE_COST = 12
-_VALIDATION_RUNS, _TEST_RUNS = 12, 200
-
-
-@dataclass(frozen=True)
-class Chain:
-    """Customers buy from store 0, and each store orders from the next."""
-
-    demand: float  # a day, on average
-    holding_costs: Floats  # of a unit for a day
-    order_fees: Floats
-
-    @classmethod
-    def numbered(cls, number: int) -> "Chain":
-        rng = np.random.default_rng(number)
-        demand, holding = rng.uniform(4, 14), np.sort(rng.uniform(0.05, 0.6, _STORES))[::-1]
-        return cls(demand, holding, rng.uniform(2, 30, _STORES))
-
-    def daily_cost(self, points: Ints, sizes: Ints, seed: int, runs: int) -> float:
-        rng, total = np.random.default_rng([seed, runs]), 0.0
-        held = np.tile(points + sizes, (runs, 1))
-        on_the_way = [np.zeros_like(held)] * _DELIVERY_DAYS
-        for _ in range(_DAYS):
-            held += on_the_way.pop(0)
-            orders = np.where(held + sum(on_the_way) <= points, sizes, 0)
-            orders[:, :-1] = np.minimum(orders[:, :-1], held[:, 1:])  # the last has no limit
-            held[:, 1:] -= orders[:, :-1]
-            on_the_way.append(orders)
-            wanted = rng.poisson(self.demand * rng.gamma(4, 0.25, runs))
-            sold = np.minimum(wanted, held[:, 0])
-            total += _LOST_SALE_COST * (wanted - sold).sum()
-            total += (held @ self.holding_costs + (orders > 0) @ self.order_fees).sum()
-            held[:, 0] -= sold
-        return float(total / runs / _DAYS)
-
-
-CHAINS = {f"chain{number}": Chain.numbered(number) for number in range(1, 5)}
 
 
 def train(trial: optuna.Trial, chain: Chain, seed: int) -> Iterator[Step]:
     points, sizes = (
-        np.array([trial.suggest_int(f"{kind}{store}", 1, 80) for store in range(_STORES)])
+        np.array([trial.suggest_int(f"{kind}{store}", 1, MOST_UNITS) for store in range(STORES)])
         for kind in ("point", "size")
     )
     cost = partial(chain.daily_cost, points, sizes, seed)
-    yield Step(cost(_VALIDATION_RUNS), partial(cost, _TEST_RUNS))
+    yield Step(cost(VALIDATION_RUNS), partial(cost, TEST_RUNS))

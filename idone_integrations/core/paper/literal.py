@@ -1,4 +1,4 @@
-"""The paper's two models, as a surrogate: fit, minimise, explore (Algorithm 3)."""
+"""Algorithm 3 to the letter: fit, minimise, explore."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from ..arrays import Floats
 from ..candidates.maximise import best_mutation, climb
 from ..candidates.region import Region
 from ..demands.demands import Demands
-from ..models import Advanced, Basic
+from ..models import Advanced, PaperModel
 from ..regression import linalg
 from ..regression.primal_fit import RecursiveLeastSquares
 from ..space.encoding import Space
@@ -18,15 +18,15 @@ from .basis import Basis
 from .exploration import explore
 from .knots import Knots
 
-_VALUE_DEVIATION = 30.0  # about that of the paper's problems, which c_0 = 1 suits
+_VALUE_DEVIATION = 30.0  # about that of the paper's problems
 _EXPLORED_POINTS = 64
 _VALUES_TO_SHOW_A_SCALE = 4  # fewer huge ones may be penalties
 _BATCH_TRIALS = 1024
 _LOG_EVEN_CHANCE = np.log(0.5)
 
 
-class PaperSurrogate:
-    def __init__(self, space: Space, model: Basic | Advanced) -> None:
+class LiteralSearch:
+    def __init__(self, space: Space, model: PaperModel) -> None:
         self._space, self._model = space, model
         self._knots = Knots(space, [model.count_knots(axis) for axis in space.axes])
         self._basis = Basis(self._knots.top, diagonals=isinstance(model, Advanced))
@@ -37,7 +37,6 @@ class PaperSurrogate:
         self._extremes = np.empty((0, 0))  # the lowest and highest value of each objective
         self._origin: Floats = np.empty(0)
         self._units: Floats = np.empty(0)
-        self._moments: Floats = np.empty((3, 0))  # each objective's count, sum and sum of squares
 
     def observe(self, points: Floats, observations: Sequence[Observation]) -> None:
         new = list(zip(points, observations, strict=True))
@@ -49,6 +48,12 @@ class PaperSurrogate:
         self._waiting += new
         self._fit_waiting()  # equation 4
 
+    def move_to(self, _space: Space, _grown_at: int) -> bool:
+        return False
+
+    def remembers(self, _name: str) -> bool:
+        return True
+
     def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
         """The recursive fit cannot take a value back, so newer estimates in `history` go unused."""
         best = np.array([point for point, _ in self._best])
@@ -56,7 +61,7 @@ class PaperSurrogate:
         weights, log_chance = self.weights(region.rng), demands.log_chance
         # The minimisers know nothing of absent parameters.
         if not region.structure.is_conditional:
-            explored = self._around_minimum(weights, region, len(demands.running))
+            explored = self._around_minimum(weights, region)
             candidates = region.admit(explored, most=1 if log_chance is None else 8)
             if log_chance is not None and len(candidates):
                 candidates = candidates[log_chance(candidates) > _LOG_EVEN_CHANCE]
@@ -77,20 +82,14 @@ class PaperSurrogate:
         return None if start is None else climb(score, region, start, step=0.1)
 
     def weights(self, rng: np.random.Generator) -> Floats:
-        """c of equation 4. It is linear in the values, so they can be rescaled afterwards."""
+        """c of equation 4. It is linear in the values, so their origin can be put back."""
         if self._fits is None:
             return self._basis.initial_weights()
         from_prior, from_ones, *from_objectives = self._fits.weights
-        count, total, squares = self._moments
-        shares = rng.dirichlet(np.ones(len(total))) if len(total) > 1 else np.ones(1)
-        if self._model.paper:
-            shift = -self._origin
-        else:
-            shift = total / count
-            deviation = np.sqrt(np.maximum(squares / count - shift**2, 0))
-            shares *= _VALUE_DEVIATION / np.where(deviation > 0, deviation, 1)
-        centred = np.array(from_objectives) - np.outer(shift, from_ones)
-        return np.asarray(from_prior + linalg.times(centred.T, shares))
+        count = len(from_objectives)
+        shares = rng.dirichlet(np.ones(count)) if count > 1 else np.ones(1)
+        raw = np.array(from_objectives) + np.outer(self._origin, from_ones)
+        return np.asarray(from_prior + linalg.times(raw.T, shares))
 
     def _fit_waiting(self) -> None:
         """An infinite value counts as the most extreme finite one, and waits until there is one."""
@@ -114,9 +113,8 @@ class PaperSurrogate:
             initial = np.zeros((2 + values.shape[1], len(self._basis)))
             initial[0] = self._basis.initial_weights()
             self._fits = RecursiveLeastSquares(initial, self._model.regularization)
-            self._origin, self._moments = values.min(axis=0), np.zeros((3, values.shape[1]))
+            self._origin = values.min(axis=0)
         values = values - self._origin  # a large constant would swallow the differences
-        self._moments += np.array([np.ones_like(values), values, values**2]).sum(axis=1)
         targets = np.column_stack([np.zeros(len(values)), np.ones(len(values)), values])
         parts = np.split(np.arange(len(values)), range(_BATCH_TRIALS, len(values), _BATCH_TRIALS))
         batches = ((self._basis.features(levels[part]), targets[part]) for part in parts)
@@ -127,20 +125,11 @@ class PaperSurrogate:
             for row, target in zip(features, rows, strict=True):
                 self._fits.update(row, target)
 
-    def _around_minimum(self, weights: Floats, region: Region, running: int) -> Floats:
-        knots, rng, top = self._knots, region.rng, self._knots.top
+    def _around_minimum(self, weights: Floats, region: Region) -> Floats:
+        knots = self._knots
         fixed = knots.levels(region.fixed[None])[0]
-        if self._model.paper:
-            start = np.nan_to_num(knots.levels(self._last[None])[0])
-            minimum = np.rint(self._basis.relaxed_minimum(weights, start, fixed)).astype(int)
-        else:
-            minimum = self._basis.exact_minimum(weights, fixed)
+        start = np.nan_to_num(knots.levels(self._last[None])[0])
+        minimum = np.rint(self._basis.relaxed_minimum(weights, start, fixed)).astype(int)
         levels = np.tile(minimum, (_EXPLORED_POINTS, 1))
-        probability = 1 / len(top) if self._model.exploration is None else self._model.exploration
-        # Each running trial sends the next one a step further afield.
-        for _ in range(1 if self._model.paper else 1 + running):
-            levels = explore(levels, top, probability, rng)  # equation 6
-        if self._model.paper:
-            return knots.points(levels.astype(float))
-        between = knots.coarse & (rng.random((len(levels), 1)) < 0.5)
-        return knots.points(levels + between * rng.uniform(-0.5, 0.5, levels.shape))
+        levels = explore(levels, knots.top, self._model.exploration, region.rng)
+        return knots.points(levels.astype(float))
