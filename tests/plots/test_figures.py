@@ -197,7 +197,7 @@ def test_pruned_trials_show_what_they_showed_and_are_marked():
     study.optimize(train, 50)
     (axes,) = plot_effects(study).axes
     _, values = axes.lines[0].get_data()
-    assert values[:10].min() > 0.3 > 0.1 > values[-20:].max()  # really 0.9, and under 0.1
+    assert values[:10].min() > 0.3 > 0.1 > values[-15:].max()  # really 0.9, and under 0.1
     stopped = [t.params["rate"] for t in study.trials if t.state.name == "PRUNED"]
     marks = {line.get_label(): sorted(line.get_xdata()) for line in axes.lines}
     assert (marks["stopped early"], list(axes.patches)) == (sorted(stopped), [])

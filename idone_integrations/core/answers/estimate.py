@@ -19,7 +19,9 @@ _MOST_FITS = 3
 _LINEAR_WIDTH = 30  # times the values' range: a scale of this width is as good as straight
 _LEAST_WIDTH, _LEAST_EXTENT = 1e-9, 1e-100  # so that slopes can be squared
 _DOUBT = 0.1  # of a rough value, as a share of the smooth part's variance
-_NO_SCATTER, _SURE = 2e-5, 0.9
+# In deviations of the targets: the smooth part's own variance may be thousands of times theirs.
+_NO_SCATTER = 5e-4
+_SURE = 0.9
 _POOLED_RUNS = 3  # the usual noise counts for so many of a point's own runs
 _CHANCE_RUNS = 6  # fitted lengths explain the variance of nearly so many runs in pure noise
 
@@ -42,7 +44,8 @@ class Estimate:
     def is_exact(self) -> bool:
         """Whether the trials show that a rerun would give the very same value."""
         tally, means = self.tally, self.tally.means[~self.tally.is_rough]
-        smooth = sum(e.chance for e in self.explanations if e.roughness + e.noise < _NO_SCATTER)
+        least = (_NO_SCATTER * self.data.targets.std()) ** 2
+        smooth = sum(e.chance for e in self.explanations if e.scatter <= least)
         are_alike = len(means) > 2 and not np.ptp(means)
         return not tally.repeats_differ and (tally.repeats_agree or are_alike or smooth > _SURE)
 

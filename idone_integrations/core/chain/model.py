@@ -61,7 +61,9 @@ class ChainModel:
         fit, round_.unread = memory.update(round_.unread, history), []
         targets, order = targets_and_order(memory.observations, demands.region.rng)
         region = demands.region.guided_by(memory.points[order])
-        draw = self._draw(fit, targets, region, is_long=len(history) > MEMORY_TRIALS)
+        # Equation 6 would crowd many trials, or trials at once, around one point.
+        widens = len(history) > MEMORY_TRIALS or len(demands.running) > 0
+        draw = self._draw(fit, self._aim(fit, targets, region), region, widens=widens)
         candidates = region.admit(draw.point)
         if len(candidates) and demands.are_plain:
             return np.asarray(candidates[0])
@@ -87,15 +89,20 @@ class ChainModel:
         noise = max(_NOISE_PER_REGULARIZATION * settings.regularization, _LEAST_NOISE)
         self._memory = Memory(space, self._knots, self._chain, noise)
 
-    def _draw(self, fit: RecursiveFit, targets: Floats, region: Region, *, is_long: bool) -> Draw:
-        """In a long study, a draw whose minimum has been tried is spread out further."""
-        rng, fixed = region.rng, self._knots.levels(region.fixed[None])[0]
-        fitted, error = fit.weights(targets), fit.draw_error(rng)
-        if (reach := self._memory.reach) < 1:
+    def _aim(self, fit: RecursiveFit, targets: Floats, region: Region) -> Floats:
+        """The fitted weights, which in a wide space rise with the distance from the best trial."""
+        weights, reach = fit.weights(targets), self._memory.reach
+        if reach < 1:
             distances = self._chain.squared_distances(self._knots.levels(region.guide[:1])[0])
-            fitted += (1 - reach) * _PULL / np.sqrt(self._memory.variables) * distances
-        for spread in _SPREADS if is_long else _SPREADS[:1]:
-            weights = fitted + reach * spread * error
+            weights += (1 - reach) * _PULL / np.sqrt(self._memory.variables) * distances
+        return weights
+
+    def _draw(self, fit: RecursiveFit, aim: Floats, region: Region, *, widens: bool) -> Draw:
+        """If it `widens`, a draw whose minimum is taken is spread out further."""
+        rng, fixed = region.rng, self._knots.levels(region.fixed[None])[0]
+        error = self._memory.reach * fit.draw_error(rng)
+        for spread in _SPREADS if widens else _SPREADS[:1]:
+            weights = aim + spread * error
             levels = self._chain.minimum(weights, fixed)
             point = self._points(levels[None], rng)
             if not region.is_taken(point[0]):

@@ -18,7 +18,7 @@ from .likelihood import Evidence, KernelPrior
 
 # The scatter's variance, as a share of the smooth part's, and its odds a priori. They lean towards
 # much scatter, because lengths that are fitted to the same trials always explain some of it away.
-_SCATTERS = {1e-7: 0.1, 1e-5: 0.01, 1e-4: 0.03, 1e-3: 0.2, 0.004: 1, 0.016: 2, 0.06: 5}
+_SCATTERS = {1e-9: 0.1, 1e-7: 0.01, 1e-5: 0.01, 1e-4: 0.03, 1e-3: 0.2, 0.004: 1, 0.016: 2, 0.06: 5}
 _SCATTERS |= {0.25: 10, 1.0: 10, 4.0: 10, 30.0: 10}
 _NOISE_SHARES = {0.02: 0.13, 0.5: 0.05, 0.9: 0.32, 1.0: 0.5}  # of the scatter, with their chances
 # The deviation of the log lengths a priori, and what it costs in log likelihood for each axis.
@@ -53,6 +53,11 @@ class Explanation:
     noise: float
     freedom: float  # the degrees of freedom with which that variance is known
     chance: float = 1.0
+
+    @property
+    def scatter(self) -> float:
+        """The variance of a run about the smooth part, in targets."""
+        return (self.roughness + self.noise) * self.fit.prior_variance
 
 
 class Averaging:

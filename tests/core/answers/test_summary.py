@@ -280,3 +280,14 @@ def test_any_results_give_a_sound_summary(trials, coarse):
     assert sum(summary.importances.values()) == pytest.approx(1)
     assert summary.expected_gain(10) >= 0
     assert "nan" not in str(summary)
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_slight_noise_beside_a_steep_slope_is_still_noise(noise):
+    def steep(trial):
+        slope = (trial.suggest_float("x", -4, -2) + 1) ** 2
+        luck = np.random.default_rng(trial.number).normal(0, noise)
+        return slope + (trial.suggest_int("depth", 2, 12) - 6) ** 2 / 20 + luck
+
+    best = summarize(run(steep, 40)).contenders[0]
+    assert (best.high - best.low > 0.01) if noise else best.high == best.low

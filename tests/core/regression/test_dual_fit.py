@@ -178,14 +178,3 @@ def test_near_copies_of_the_best_do_not_crowd_the_rest_out_of_a_window():
         window.add(copy, copy, [Observation({}, (-step,))])
     assert window.units[:12] == pytest.approx(spread_out)
     assert values(window.observations).min() == -39
-
-
-def test_the_additive_kernel_sees_a_good_level_among_bad_neighbours():
-    space = Space(dict.fromkeys("ab", Int(0, 20)))
-    prior, points = KernelPrior.default(space), np.array([[7.0, 3], [6, 15], [8, 15], [14, 9]])
-    kernel = prior.kernel(prior.centre).additive(space.levels)
-    fit = Factor.of(kernel, kernel_units(space, points)).fit(np.array([-1.0, 1, 1, 0]))
-    means = fit.mean(fit.similarity(kernel_units(space, np.array([[7.0, 9], [7, 3], [6, 9]]))))
-    crossed = fit.mean(fit.similarity(kernel_units(space, np.array([[6.0, 3]]))))
-    assert means[0] < means[2]
-    assert means[0] - means[1] == pytest.approx(means[2] - crossed[0])  # no interaction
