@@ -15,24 +15,44 @@ _KEPT_SHARE = 0.25  # of the recent trials, the worst: what is bad stays bad in 
 _OVERLAP_TRIALS = 16  # for so long, trials of the last round may still come in
 
 
-def patience(latest: Observation) -> int:
-    """How many trials without a gain show that a search has stalled."""
-    trials = _LEAST_PATIENCE_TRIALS + _PATIENCE_PER_PARAMETER * len(latest.params)
-    return min(trials, _MOST_PATIENCE_TRIALS)
+class Progress:
+    """Whether a search still improves on its own best trial."""
+
+    def __init__(self) -> None:
+        # Far from the study's best, a pruner stops every trial: those have a record of their own.
+        self._records: dict[bool, Merit] = {}
+        self.waited, self.has_stalled = 0, False
+
+    def add(self, trial: Observation) -> None:
+        record = self._records.get(trial.sets_standard)
+        if record is None or trial.merit < record:
+            self._records[trial.sets_standard], self.waited = trial.merit, 0
+        # Several objectives have no one basin, and another sampler's trial says nothing of ours.
+        elif len(trial.values) == 1 and not trial.imported:
+            self.waited += 1
+        patience = _LEAST_PATIENCE_TRIALS + _PATIENCE_PER_PARAMETER * len(trial.params)
+        self.has_stalled = self.waited >= min(patience, _MOST_PATIENCE_TRIALS)
 
 
 class Round:
+    """It goes on from the `earlier` trials or, if it starts `afresh`, from the worst of them."""
+
     def __init__(self, earlier: Sequence[Observation] = (), *, afresh: bool = False) -> None:
         self.unread = list(earlier)  # by the model
         self.recent: deque[Observation] = deque(maxlen=RECENT_TRIALS)
-        self.count = self._waited = 0
+        self.count, self._progress = 0, Progress()
         self._bar: Merit | None = None  # a trial that beats it so soon is from the last basin
         if afresh:
             worst_first = sorted(earlier, key=lambda each: each.merit, reverse=True)
             kept = worst_first[: 1 + int(_KEPT_SHARE * len(earlier))]
             self.unread, self._bar = sorted(kept, key=lambda each: each.row), kept[-1].merit
-        self._best = min((each.merit for each in self.unread if each.sets_standard), default=None)
-        self.is_over = False
+        for observation in self.unread:
+            self._progress.add(observation)
+        self.wait_anew()
+
+    @property
+    def is_over(self) -> bool:
+        return self._progress.has_stalled
 
     def add(self, observation: Observation) -> None:
         self.count += 1
@@ -40,12 +60,7 @@ class Round:
             return
         self.unread.append(observation)
         self.recent.append(observation)
-        if observation.sets_standard and (self._best is None or observation.merit < self._best):
-            self._best, self._waited = observation.merit, 0
-        # Several objectives have no one basin, and another sampler's trial says nothing of ours.
-        elif len(observation.values) == 1 and not observation.imported:
-            self._waited += 1
-        self.is_over = self._waited >= patience(observation)
+        self._progress.add(observation)
 
     def wait_anew(self) -> None:
-        self._waited = 0
+        self._progress.waited, self._progress.has_stalled = 0, False

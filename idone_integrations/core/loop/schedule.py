@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Ints
-from ..chain.rounds import RECENT_TRIALS, Round, patience
+from ..chain.rounds import RECENT_TRIALS, Progress, Round
 from ..descents.descent import Descent, Trial
 from ..descents.gaussian import Gaussian
 from ..models import PaperModel
@@ -41,7 +41,7 @@ class Schedule:
         self._space = space
         self.turn: ModelTurn | Descent | Round = ModelTurn(FIRST_TURN_TRIALS, found_best=True)
         self.best: Trial | None = None
-        self.descents_begun = self._waited = 0
+        self.descents_begun, self._progress = 0, Progress()
         self._recent: deque[Observation] = deque(maxlen=RECENT_TRIALS)
         self._latest_bests: dict[type, Merit] = {}  # of the latest descent, and the latest round
         # The chain is exact only where it has a knot on every level.
@@ -67,14 +67,14 @@ class Schedule:
             if turn.trials_left == 0:
                 self.turn = self._after_model_turn(turn, self.best)
             return
-        self._waited += 1
-        if observation.sets_standard and observation.merit < self._latest_bests[type(turn)]:
-            self._latest_bests[type(turn)], self._waited = observation.merit, 0
+        self._progress.add(observation)
+        if observation.sets_standard:
+            self._latest_bests[type(turn)] = min(self._latest_bests[type(turn)], observation.merit)
         if isinstance(turn, Round):
             turn.add(observation)
         else:
             turn.add(trial)
-        if turn.is_over or (self._chain_fits and self._waited >= patience(observation)):
+        if turn.is_over or (self._chain_fits and self._progress.has_stalled):
             self.turn = self._model_turn_after(turn, self.best)
 
     def _after_model_turn(self, turn: ModelTurn, best: Trial) -> ModelTurn | Descent | Round:
@@ -89,7 +89,7 @@ class Schedule:
         if not kinds:
             return ModelTurn(_LATER_TURN_TRIALS)
         kind = min(kinds, key=lambda kind: self._latest_bests.get(kind, _UNTRIED))
-        self._latest_bests[kind], self._waited = _NOTHING_FOUND, 0
+        self._latest_bests[kind], self._progress = _NOTHING_FOUND, Progress()
         if kind is Descent:
             return self._descent(best, columns, afresh=not turn.found_best)
         older_best = [best.observation] * (best.observation.row < self._recent[0].row)

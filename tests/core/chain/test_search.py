@@ -125,6 +125,13 @@ def test_a_stalled_round_leaves_its_basin_even_if_trials_of_it_still_come_in():
     assert [each.row for each in fresh.unread] == list(range(29, 39))
 
 
+def test_a_round_goes_on_while_its_stopped_trials_improve():
+    round_ = Round([trial(0, 0)])
+    for row in range(1, 100):
+        round_.add(trial(row, 200 - row, estimated=True))
+        assert not round_.is_over
+
+
 def test_imported_trials_end_no_round():
     round_ = Round()
     for row in range(100):
