@@ -3,12 +3,13 @@
 import json
 import math
 import pickle
+import shutil
 
 import optuna
 import pytest
 from fixtures.record_objects import PARAM_SPACE
 from fixtures.record_values import objective
-from objectives import BOWL_SPACE, FIXTURES, bowl_at, distinct, drive, python, run, sequence
+from objectives import BOWL_SPACE, FIXTURES, ROOT, bowl_at, distinct, drive, python, run, sequence
 from searching import suggest_and_tell
 
 from idone_integrations import (
@@ -222,3 +223,13 @@ def test_a_reruns_attributes():
     same = {"params": best.params, "distributions": best.distributions, "value": best.value}
     study.add_trial(optuna.trial.create_trial(**same, **attributes))
     assert summarize(study).noise == 0
+
+
+def test_the_digest_is_that_of_the_code_that_runs(tmp_path):
+    shutil.copytree(ROOT / "idone_integrations", tmp_path / "idone_integrations")
+    start = "import idone_integrations as idone; run = idone.Optimizer({'x': idone.Int(0, 1)});"
+    upgrade = "open('idone_integrations/old_paths.py', 'a', buffering=1).write('# newer\\n');"
+    digest = "print(run.__getstate__()['cache'][0])"
+    programs = start + digest, start + upgrade + digest, start + digest
+    before, during, after = (python("-c", program, cwd=tmp_path) for program in programs)
+    assert before == during != after

@@ -84,11 +84,14 @@ def traits_of(model: Model) -> Traits:
     return Traits(1, to_the_letter=True) if model.paper else Traits(10)
 
 
-def resolve_model(model: str | Model) -> Model:
+def resolve_model(model: object) -> Model:
     if isinstance(model, Pairwise | Basic | Advanced):
         return model
     if isinstance(model, str) and model in MODELS:
         return MODELS[model]()
+    for kind in MODELS.values():
+        if model is kind:
+            raise ValueError(f"model is a class: write model={kind.__name__}(), with brackets.")
     raise ValueError(
         "model must be 'pairwise', 'advanced', 'basic' or an instance of Pairwise, Advanced or "
         f"Basic, got {model!r}."

@@ -19,10 +19,13 @@ def to_axis(name: str, distribution: BaseDistribution) -> Axis:
             return Choice(distribution.choices)
         if isinstance(distribution, IntDistribution):
             low, high, step = distribution.low, distribution.high, distribution.step
-            return Int(low, high, step=step, log=distribution.log)
+            return Int(low, high, step=step, log=bool(distribution.log))
         if isinstance(distribution, FloatDistribution):
             return Float(
-                distribution.low, distribution.high, step=distribution.step, log=distribution.log
+                distribution.low,
+                distribution.high,
+                step=distribution.step,
+                log=bool(distribution.log),
             )
     except ValueError as error:
         raise ValueError(f"Parameter {name!r}: {error}") from None

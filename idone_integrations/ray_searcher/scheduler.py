@@ -107,7 +107,7 @@ class IDONEScheduler(FIFOScheduler):
 
     def restore(self, checkpoint_path: str | os.PathLike[str]) -> None:
         """The next job's trials have to compete with the saved ones. Given settings win."""
-        state = cloudpickle.loads(checkpoint.read(Path(checkpoint_path), "IDONEScheduler"))
+        state = checkpoint.read(Path(checkpoint_path), "IDONEScheduler")
         stored.unpack(state, "The checkpoint of IDONEScheduler")
         if "settings" not in state:
             raise ValueError(f"{checkpoint_path} is not a checkpoint of IDONEScheduler.")

@@ -27,7 +27,7 @@ from .storage.given import notes_given
 from .trials.earlier import evaluated_points
 from .trials.experiment import Evaluated, Experiment
 from .trials.job import Job, beyond, own_parts
-from .trials.metrics import Names, Result, meets
+from .trials.metrics import Names, Result, check_metric, meets
 
 Config = dict[str, Any]
 
@@ -77,6 +77,7 @@ class IDONESearch(Searcher):
         cost: Cost = None,
     ) -> None:
         super().__init__()
+        check_metric(metric)
         self._options = Options.checked(
             model, seed, n_startup_trials, stop_when_exhausted, stop_when_settled
         )
@@ -156,7 +157,7 @@ class IDONESearch(Searcher):
     def restore(self, checkpoint_path: str | os.PathLike[str]) -> None:
         """What this searcher has been given wins over the checkpoint, or is refused."""
         new, saved = self._job, IDONESearch()
-        state = cloudpickle.loads(checkpoint.read(Path(checkpoint_path), "IDONESearch"))
+        state = checkpoint.read(Path(checkpoint_path), "IDONESearch")
         if "settings" in state:
             raise ValueError(f"{checkpoint_path} is a checkpoint of IDONEScheduler.")
         saved.set_state(state)

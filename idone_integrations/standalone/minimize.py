@@ -41,7 +41,7 @@ def minimize(
         An `OptimizeResult` with the lowest value seen as `fun`, its `x`, `nfev`, `nit`, `success`
         and `message`.
     """
-    for name, function in (("fun", fun), ("callback", callback or print)):
+    for name, function in (("fun", fun), ("callback", print if callback is None else callback)):
         if not callable(function):
             raise ValueError(f"{name} must be a function, got {function!r}.")
     space = _space(bounds)

@@ -16,12 +16,12 @@ from ..core.loop.options import Options
 from ..core.loop.request import Request
 from ..core.loop.stored_trials import engine_from_plain, engine_to_plain
 from ..core.models import Model, check_size
-from ..core.space.axes import Axis, Choice, Float, Int, choice_index, contains
+from ..core.space.axes import Axis, Choice, Float, Int
 from ..core.space.encoding import Params
-from ..core.space.equality import same_value
 from ..core.space.layout import DeclaredLayout
 from ..core.trials.costs import CostReader
 from ..core.trials.observation import Observation, Outcome
+from .told import read_point
 
 _RERUN = "rerun"  # in the place of a trial's number
 
@@ -82,18 +82,21 @@ class Optimizer:
         """Report a result, whether or not its point was asked for.
 
         Args:
-            params: A value for every parameter.
+            params: A value for every parameter. An asked point may come back with rounded floats.
             value: A number, or one for each of several objectives. None or NaN is a failure.
             constraints: The point is feasible if all of these are 0 or less.
             cost: What the trial cost, in any one unit. Once costs are told, cheap points are
                 preferred, unless dear ones promise enough more.
         """
-        point = self._checked_params(params)
+        point, trial = read_point(params, self._engine.layout.space, self._engine.in_flight)
         values, limits = self._checked_values(value), _checked(constraints)
+        is_failure = not values or any(map(math.isnan, values))
+        if not is_failure and (unknown := [name for name in limits if math.isnan(limits[name])]):
+            raise ValueError(
+                f"constraints[{unknown[0]!r}] is NaN; expected a number, or inf if it is broken."
+            )
         number = None if cost is None else checks.number("cost", cost)
         spent = self._costs.read(lambda: number, f"the point {point}")
-        running = self._engine.in_flight.items()
-        trial = next((trial for trial, asked in running if same_value(asked, point)), None)
         outcome = Outcome(point, values, constraints=limits, cost=spent, imported=trial is None)
         self._engine.finish("not asked for" if trial is None else trial, outcome)
 
@@ -114,25 +117,6 @@ class Optimizer:
 
     def _count_objectives(self) -> int | None:
         return next((len(o.values) for o in self._engine.history if o.values), None)
-
-    def _checked_params(self, params: Mapping[str, Any]) -> Params:
-        axes = self._engine.layout.space.by_name
-        if not isinstance(params, Mapping):
-            raise ValueError(f"params must be a dict with the keys {list(axes)}, got {params!r}.")
-        if unknown := [name for name in params if name not in axes]:
-            raise ValueError(f"params has the unknown names {unknown}; expected {list(axes)}.")
-        if missing := [name for name in axes if name not in params]:
-            raise ValueError(f"params is missing {missing}; expected all of {list(axes)}.")
-        point = {}
-        for name, axis in axes.items():
-            value = params[name]
-            if not contains(axis, value):
-                raise ValueError(f"params[{name!r}] is {value!r}; expected a value of {axis}.")
-            if isinstance(axis, Choice):
-                point[name] = axis.choices[choice_index(axis, value) or 0]
-            else:
-                point[name] = int(value) if isinstance(axis, Int) else float(value)
-        return point
 
     def _checked_values(self, value: Any) -> list[float]:
         several = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)

@@ -1,11 +1,13 @@
 import os
+import pickle
 
 import pytest
 from objectives import TARGET, bowl_at
 from ray import cloudpickle, tune
 from searching import BOWL_DOMAINS, search_for, suggest_and_tell
 
-from idone_integrations import IDONESearch
+from idone_integrations import IDONESearch, Int
+from idone_integrations.ray_searcher.storage import checkpoint
 
 
 class Thing:
@@ -109,3 +111,20 @@ def test_an_option_that_was_given_wins_even_if_it_is_the_default(given, expected
     later.restore(tmp_path / "checkpoint")
     options = later._experiment.engine.options
     assert (options.stop_when_exhausted, type(options.model).__name__) == expected
+
+
+def test_a_newer_checkpoint_asks_for_an_upgrade_before_its_classes_are_looked_up(tmp_path):
+    payload = pickle.dumps({"format": 99, "new": Int(0, 1)}).replace(b"Int", b"New")
+    checkpoint.write(tmp_path / "checkpoint", payload)
+    with pytest.raises(ValueError, match=r"format 99.*upgrade"):
+        IDONESearch().restore(tmp_path / "checkpoint")
+
+
+def test_saving_into_a_missing_folder_names_the_users_path(tmp_path):
+    with pytest.raises(FileNotFoundError, match="missing/mine"):
+        search_for().save(tmp_path / "missing" / "mine")
+
+
+def test_a_metric_that_is_no_name_is_refused_at_once():
+    with pytest.raises(ValueError, match="metric must be a name"):
+        IDONESearch(metric=3)

@@ -125,6 +125,7 @@ def measure_speed(yahpo: Path | None) -> str:
         wide = _Timed(IDONESampler(seed=0), _bowl(size, 20))
         (cost,) = in_turns([(wide, 200)])
         lines.append(f"{size} integers, trial 200: {cost:.1f} ms, {_megabytes(wide):.1f} MB")
+    lines.append(f"1000 integers, trial 200, without Optuna: {_wide_step():.1f} ms")
     if yahpo is None:
         lines.append(f"XGBoost's space was left out. {WHERE_TO_GET_IT}")
     return "\n".join(lines)
@@ -146,6 +147,18 @@ def _first_suggestion(trials: int) -> float:
     timed.run(trials)
     timed.study.sampler = IDONESampler(seed=0)
     return timed.run(1) / 1000
+
+
+def _wide_step() -> float:
+    optimizer = Optimizer({f"x{i}": Int(0, 20) for i in range(1000)}, seed=0)
+    centre = np.random.default_rng(0).random(1000) * 20
+
+    def run(trials: int) -> None:
+        for _ in range(trials):
+            params = optimizer.ask() or {}
+            optimizer.tell(params, np.square(list(params.values()) - centre).sum())
+
+    return in_turns([(Timed(run), 200)])[0]
 
 
 def _step(model: str, steps: int = 500) -> float:

@@ -6,7 +6,9 @@ fitted models, so that the same code goes on exactly alike. Other code never unp
 
 import hashlib
 import io
+import itertools
 import pickle
+import pickletools
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -21,6 +23,7 @@ from ..space.axes import Axis, Choice, Float, Int, choice_index
 from ..space.encoding import Params
 
 FORMAT = 4
+_HEAD_ARGUMENTS = 4  # of a pickled state: the protocol, a frame's size, "format" and its value
 Plain = dict[str, Any]
 
 
@@ -30,6 +33,9 @@ def _code_digest() -> str:
     for source in sorted(Path(__file__).parents[2].rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()
+
+
+_code_digest()  # now, for the package may be upgraded on disk while this code runs
 
 
 def pack(plain: Plain, fitted: object, framework: str = "") -> Plain:
@@ -45,13 +51,26 @@ def unpack(state: object, what: str, framework: str = "") -> Any:
     """Check the format, and return the cache if this very code wrote it."""
     if not isinstance(state, dict) or "format" not in state:
         raise ValueError(f"{what} was not written by idone-integrations.")
-    if state["format"] not in range(1, FORMAT + 1):
-        raise ValueError(
-            f"{what} has format {state['format']!r}, and this release reads up to {FORMAT}. "
-            "It comes from a newer release: upgrade idone-integrations."
-        )
+    _check_format(state["format"], what)
     digest, fitted = state["cache"] or ("", b"")
     return pickle.loads(fitted) if digest == _code_digest() + framework else None
+
+
+def load(payload: bytes, what: str) -> Any:
+    """Unpickle a state, but not one of a later format, which may name classes that we lack."""
+    arguments = (argument for _, argument, _ in pickletools.genops(payload) if argument is not None)
+    for key, value in itertools.pairwise(itertools.islice(arguments, _HEAD_ARGUMENTS)):
+        if key == "format":
+            _check_format(value, what)
+    return pickle.loads(payload)
+
+
+def _check_format(number: object, what: str) -> None:
+    if number not in range(1, FORMAT + 1):
+        raise ValueError(
+            f"{what} has format {number!r}, and this release reads up to {FORMAT}. "
+            "It comes from a newer release: upgrade idone-integrations."
+        )
 
 
 def added_attributes(
@@ -92,7 +111,10 @@ def axis_to_plain(axis: Axis) -> tuple[str, Plain]:
 
 
 def axis_from_plain(kind: str, fields: Plain) -> Axis:
-    return Choice(**fields) if kind == "choice" else (Int if kind == "int" else Float)(**fields)
+    if kind == "choice":
+        return Choice(**fields)
+    # Earlier releases took any value for `log`.
+    return (Int if kind == "int" else Float)(**fields | {"log": bool(fields["log"])})
 
 
 def params_to_plain(axes: Mapping[str, Axis], params: Mapping[str, Any]) -> Params:

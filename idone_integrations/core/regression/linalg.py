@@ -12,12 +12,21 @@ from ..arrays import Floats
 
 _LARGEST_TILE_PRODUCTS = 2**18  # OpenBLAS uses threads for more multiplications than this
 _TILE_COLUMNS = 32
+_JITTER_SHARES = 10.0 ** np.arange(-12, 5)  # of the largest entry
 
 
 def cholesky(matrix: Floats) -> tuple[Floats, Floats]:
-    """The upper triangle R with R'R = matrix, and its inverse."""
+    """The upper triangle R with R'R = matrix, and its inverse.
+
+    If rounding has made the matrix indefinite, its diagonal is raised as little as will do.
+    """
     size, in_lower = len(matrix), np.tri(len(matrix), dtype=bool)
     packed, failed_at = lapack.dpptrf(size, matrix[in_lower])
+    for share in _JITTER_SHARES if failed_at else ():
+        raised = matrix + share * (np.abs(matrix).max() or 1) * np.eye(size)
+        packed, failed_at = lapack.dpptrf(size, raised[in_lower])
+        if not failed_at:
+            break
     if failed_at:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
     lower, inverse = np.zeros((size, size)), np.zeros((size, size))

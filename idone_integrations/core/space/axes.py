@@ -99,6 +99,7 @@ Axis = Int | Float | Choice
 
 
 def _check_range(axis: Int | Float) -> None:
+    object.__setattr__(axis, "log", checks.flag("log", axis.log or False))
     if axis.low > axis.high:
         raise ValueError(f"low must not exceed high, got low={axis.low} and high={axis.high}.")
     if axis.log and axis.low <= 0:

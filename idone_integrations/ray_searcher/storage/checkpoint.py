@@ -1,9 +1,13 @@
 """The checkpoint file: a header, a checksum and a pickle, written atomically."""
 
+import contextlib
 import hashlib
 import os
 import uuid
 from pathlib import Path
+from typing import Any
+
+from ...core.loop import stored
 
 _HEADER, _FORMAT = b"idone-integrations checkpoint, format ", b"1"
 
@@ -17,11 +21,16 @@ def write(path: Path, payload: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)
+    except OSError as error:  # the user knows nothing of the temporary file
+        if error.filename is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            temporary.unlink()
 
 
-def read(path: Path, owner: str) -> bytes:
+def read(path: Path, owner: str) -> Any:
     header, _, rest = path.read_bytes().partition(b"\n")
     checksum, _, payload = rest.partition(b"\n")
     version = header.removeprefix(_HEADER)
@@ -34,4 +43,4 @@ def read(path: Path, owner: str) -> bytes:
         )
     if hashlib.sha256(payload).hexdigest().encode() != checksum:
         raise ValueError(f"{path} is damaged: its checksum is wrong. Restore an earlier copy.")
-    return payload
+    return stored.load(payload, str(path))

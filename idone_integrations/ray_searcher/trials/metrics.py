@@ -28,8 +28,7 @@ class Objectives:
         metric = DEFAULT_METRIC if metric is None else metric
         names: list[Any] = list(metric) if isinstance(metric, list | tuple) else [metric]
         modes: list[Any] = list(mode) if isinstance(mode, list | tuple) else [mode] * len(names)
-        if not all(isinstance(name, str) for name in names):
-            raise ValueError(f"metric must be a name or a list of names, got {metric!r}.")
+        check_metric(metric)
         if len(modes) != len(names):
             raise ValueError(f"mode is {mode!r}; expected one mode for each of {names}.")
         # Tune's "obs" marks a metric that is only observed.
@@ -64,6 +63,12 @@ class Objectives:
             f"so it counts as failed. It reported {reported}. Without a param_space, Tune does "
             "not pass on TuneConfig's metric: give it to IDONESearch."
         )
+
+
+def check_metric(metric: object) -> None:
+    names = metric if isinstance(metric, list | tuple) else [metric]
+    if metric is not None and not all(isinstance(name, str) for name in names):
+        raise ValueError(f"metric must be a name or a list of names, got {metric!r}.")
 
 
 def meets(result: Result, criteria: Mapping[str, Any]) -> bool:

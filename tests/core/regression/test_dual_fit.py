@@ -12,6 +12,7 @@ from scipy.stats import norm
 
 from idone_integrations import Choice, Float, Int
 from idone_integrations.core.demands.improvement import log_expected_improvement
+from idone_integrations.core.regression import linalg
 from idone_integrations.core.regression.dual_fit import Factor
 from idone_integrations.core.regression.kernel import kernel_units
 from idone_integrations.core.regression.likelihood import Evidence, KernelPrior
@@ -178,3 +179,10 @@ def test_near_copies_of_the_best_do_not_crowd_the_rest_out_of_a_window():
         window.add(copy, copy, [Observation({}, (-step,))])
     assert window.units[:12] == pytest.approx(spread_out)
     assert values(window.observations).min() == -39
+
+
+def test_a_matrix_that_rounding_has_made_indefinite_is_factorised():
+    matrix = np.ones((40, 40)) - 1e-11 * np.eye(40)
+    upper, inverse = linalg.cholesky(matrix)
+    assert upper.T @ upper == pytest.approx(matrix, abs=1e-9)
+    assert np.isfinite(inverse).all()
