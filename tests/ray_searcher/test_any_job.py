@@ -38,6 +38,9 @@ def test_a_random_search_under_a_scheduler(fit, capsys):
     assert capsys.readouterr().out == f"{summary}\n"
     main([f"{results.experiment_path}/..", "--json"])
     assert json.loads(capsys.readouterr().out)["contenders"][0]["trial"] == first.trial
+    analysis = tune.ExperimentAnalysis(results.experiment_path)
+    analysis.trials.reverse()  # Tune writes them to its folder from a set
+    assert summarize(analysis) == summary
 
 
 def test_the_goal_may_be_the_searchers_or_missing(fit):

@@ -17,7 +17,7 @@ from ...core.models import MOST_PARAMETERS
 from ...core.space.learnt_layout import LearntLayout
 from ...core.trials.observation import Ending, Outcome
 from ..space.inferred import infer_space
-from .earlier import Log, analysis_of
+from .earlier import Log, analysis_of, trials_in
 from .metrics import Objectives
 
 _TUNER_FILE = "tuner.pkl"
@@ -26,7 +26,7 @@ _TUNER_FILE = "tuner.pkl"
 def read_job(job: ResultGrid | ExperimentAnalysis) -> Record:
     analysis = analysis_of(job)
     objectives = _objectives(analysis)
-    trials = [t for t in analysis.trials if t.status in (Trial.TERMINATED, Trial.ERROR)]
+    trials = [t for t in trials_in(job) if t.status in (Trial.TERMINATED, Trial.ERROR)]
     # One that was stopped while it waited never ran.
     trials = [t for t in trials if t.status == Trial.ERROR or TRAINING_ITERATION in t.last_result]
     if trials and not any(objectives.from_result(trial.last_result) for trial in trials):

@@ -63,9 +63,15 @@ def analysis_of(job: ResultGrid | ExperimentAnalysis) -> ExperimentAnalysis:
     return job._experiment_analysis if isinstance(job, ResultGrid) else job
 
 
+def trials_in(job: ResultGrid | ExperimentAnalysis) -> list[Trial]:
+    """In the order in which they began. A job's folder lists them in any order."""
+    return sorted(
+        analysis_of(job).trials, key=lambda t: (t.run_metadata.start_time or 0, t.trial_id)
+    )
+
+
 def _trials_of(source: Any) -> list[Trial]:
-    is_job = isinstance(source, ResultGrid | ExperimentAnalysis)
-    trials = analysis_of(source).trials if is_job else source
+    trials = trials_in(source) if isinstance(source, ResultGrid | ExperimentAnalysis) else source
     trials = list(trials) if isinstance(trials, list | tuple) else [trials]
     if not all(isinstance(trial, Trial) for trial in trials):
         raise ValueError(
