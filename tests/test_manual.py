@@ -56,6 +56,7 @@ def figure(label, printed):
             "summary_and_confirm",
             {"Expect objective =": (0.07, 0.11), "differ by about": (0.003, 0.02)},
         ),
+        ("retune_on_new_data", {"from nothing": (0, 0.97), "week's study": (0.975, 1)}),
         ("several_workers", {"Best accuracy": (0.88, 1), "Different trials": (58, 60)}),
     ],
 )

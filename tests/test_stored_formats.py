@@ -217,6 +217,16 @@ def test_stop_when_settled_and_an_optimizers_reruns():
     assert summarize(optimizer).noise == 0
 
 
+def test_a_prior_and_what_was_learnt_from_a_source():
+    optimizer, sampler = pickle.loads((FIXTURES / "knowing-4.pkl").read_bytes())
+    (search := IDONESearch()).restore(FIXTURES / "knowing-4.checkpoint")
+    asked = [optimizer.ask(), optimizer.ask()]
+    assert asked == [{"x": pytest.approx(0.03), "y": "bb"}, {"x": 0.5, "y": "a"}]
+    assert [search.suggest(trial) for trial in "st"] == asked
+    (lesson,) = sampler._options.knowledge.lessons
+    assert lesson.harm_of({"x": 0.9, "y": "a"}) == 0 < lesson.harm_of({"y": "bb"})
+
+
 def test_a_reruns_attributes():
     study = run(lambda trial: trial.suggest_float("x", 0, 1), 9)
     best, attributes = study.best_trial, json.loads((FIXTURES / "rerun-1.json").read_text())

@@ -18,18 +18,18 @@ from .running.samplers import CONTESTANTS, optuna_sampler
 from .situations import suite as situations
 from .special.coverage import measure_coverage
 from .special.speed import measure_speed
-from .special.warm_start import measure_warm_start
 from .suites import SUITES
+from .warm import suite as warm
 
-_SPECIAL = ("speed", "coverage", "warm-start")
+_SPECIAL = ("speed", "coverage")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     args = parser.parse_args(arguments)
     try:
-        for option in ("tables", "scales"):
-            if vars(args)[option] and args.suite not in ("real", "answers"):
+        for option, also in (("tables", "warm-start"), ("scales", None)):
+            if vars(args)[option] and args.suite not in ("real", "answers", also):
                 raise ValueError(f"--{option} is for the real training jobs: add --suite real.")
         if args.curves and args.suite != "curves":
             raise ValueError("--curves is for the recorded curves: add --suite curves.")
@@ -39,6 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(_train(args))
         elif args.suite == "answers":
             print(_question(args))
+        elif args.suite == "warm-start":
+            print(warm.compare(args.problems, args.tables, _seeds(args, args.suite), _runner(args)))
         elif args.suite == "curves":
             print(_replay(args))
         elif args.suite == "situations":
@@ -63,7 +65,8 @@ def _parser() -> argparse.ArgumentParser:
     names = (
         f"binaryN, or any of {', '.join(ALL_NAMES)}; with --suite real, {', '.join(real.NAMES)}; "
         "with --suite situations, patterns such as 'plateau/*/50/none'; "
-        "with --suite answers, jobs such as boosting; with --suite curves, families or files"
+        "with --suite answers, jobs such as boosting; with --suite curves, families or files; "
+        "with --suite warm-start, jobs and starts"
     )
     add("--problems", nargs="+", metavar="NAME", help=names)
     add("--samplers", nargs="+", choices=CONTESTANTS, help="the first is compared with the rest")
@@ -105,9 +108,7 @@ def _measure(args: argparse.Namespace) -> str:
         args.yahpo = None
     if args.suite == "speed":
         return measure_speed(args.yahpo)
-    if args.suite == "coverage":
-        return measure_coverage(args.yahpo, args.scripts, seeds)
-    return measure_warm_start(args.yahpo, seeds)
+    return measure_coverage(args.yahpo, args.scripts, seeds)
 
 
 def _train(args: argparse.Namespace) -> str:

@@ -29,6 +29,7 @@ SUITES = {
     ),
     "real": Suite(real.ON_TABLES, ("idone", "tpe"), seeds=10),
     "answers": Suite((), ("idone", "tpe"), seeds=4),  # its problems are the real jobs
+    "warm-start": Suite((), ("idone",), seeds=8),  # its problems are the real jobs
     "curves": Suite((), ("random",), seeds=60),  # its problems are the files of --curves
     "situations": Suite((), ("idone", "tpe"), seeds=2),  # it draws its own problems
     "training": Suite(tuple(training.NAMES), ("idone", "idone-cost", "tpe"), seeds=48),

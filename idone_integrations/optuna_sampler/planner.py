@@ -37,6 +37,10 @@ class Planner:
         layout, plan = self._record.layout, self._plan
         held = self._held_fixed(search_space)
         plan.held, plan.fixed = list(held), held | plan.fixed
+        knowledge = self._record.engine.options.knowledge
+        # Until a trial has shown the space, the numbers alone keep workers apart.
+        if not layout.known and self._trial.number < knowledge.count_openings:
+            plan.opening = self._trial.number
         if layout.axes:
             self._make({})
         # Optuna raises if a value was promised for another kind of distribution, so promise only
@@ -52,6 +56,7 @@ class Planner:
     def value(self, name: str, distribution: BaseDistribution) -> Any:
         layout, plan = self._record.layout, self._plan
         axis = self._record.translator.asked_axis(name, distribution)
+        self._record.review.check(name, axis, layout)
         if not layout.has_met(name):
             self._introduce(name, axis)
         elif not (self._on_course() and self._fits(name, axis)):
@@ -78,7 +83,7 @@ class Planner:
             return False
         if isinstance(axis, Choice) and whole is not axis:
             self._record.layout.declare(name, axis)  # so that `allowed` sees the objective's own
-        return self._record.engine.could_propose(axis, params[name])
+        return self._record.engine.could_propose(name, axis, params[name])
 
     def _turn(self, name: str, axis: Axis) -> None:
         """The trial asks for what the plan lacks, or has got other values than were planned."""
@@ -114,15 +119,18 @@ class Planner:
         # A branch that no trial has entered may hold the names that the rule misses.
         rule = as_rule(self._allowed, (KeyError,) if foreseen else (Exception,))
         for _ in range(_MOST_ATTEMPTS):
-            request = Request(number, rule, fixed, had.keys(), asked_for, foreseen, plan.attempts)
+            request = Request(
+                number, rule, fixed, had.keys(), asked_for, foreseen, plan.attempts, plan.opening
+            )
             plan.attempts += 1
             proposal = record.engine.propose(number, request)
-            plan.params, plan.compared = proposal.params, len(had)
+            plan.params, plan.compared, plan.opening = proposal.params, len(had), proposal.opening
             self._publish()
             if not proposal.must_be_unique:
                 return
             if not record.update(all_trials(self._study)) or not record.engine.clashes(number):
                 return
+            plan.opening = None
 
     def _introduce(self, name: str, axis: Axis) -> None:
         record, plan, trial = self._record, self._plan, self._trial
@@ -147,7 +155,12 @@ class Planner:
 
     def _draw(self, name: str, axis: Axis) -> None:
         params, options = self._plan.params, self._record.engine.options
-        request = Request(self._trial.number, as_rule(self._allowed, (Exception,)), params)
+        record, opening = self._record, self._plan.opening
+        is_alone = record.layout.known and record.engine.in_flight.keys() <= {self._trial.number}
+        if opening is None and is_alone and name in options.knowledge.prior:
+            opening = 0  # the best guess, for a branch that the first trial did not enter
+        rule = as_rule(self._allowed, (Exception,))
+        request = Request(self._trial.number, rule, params, opening=opening)
         params[name] = first_value(name, axis, request, options, place=len(self._trial.params))
 
     def _on_course(self) -> bool:

@@ -17,6 +17,7 @@ from ..core.trials.costs import Cost, CostReader
 from ..core.trials.observation import Ending, Outcome
 from .distributions import Translator
 from .reading import Bookmark
+from .review import Review
 from .storage import comes_from_elsewhere, constraints_of, is_planned, read_plan
 from .under_tune import reports_if_ended_by_tune
 
@@ -33,6 +34,7 @@ class Plan:
     compared: int = 0  # of the trial's parameters, those found to agree with the plan
     attempts: int = 0
     turns: int = 0  # how often the trial has asked for something else
+    opening: int | None = None
 
 
 class StudyRecord:
@@ -44,6 +46,7 @@ class StudyRecord:
         self.plans: dict[int, Plan] = {}
         self.cost: Cost = None
         self.has_waiting_trials = False
+        self.review = Review(options.knowledge)
         self._bookmark, self._costs = Bookmark(), CostReader()
 
     def follows(self, study: Study, trials: Sequence[FrozenTrial]) -> bool:

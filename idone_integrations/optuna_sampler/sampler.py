@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from ..core.loop import stored
 from ..core.loop.options import Options
 from ..core.models import MOST_PARAMETERS, Model
 from ..core.trials.costs import Cost, check_cost
+from ..sources import lessons_of
 from .planner import Planner
 from .record import StudyRecord
 from .storage import REPEAT, ConstraintsFunc, all_trials, mark_as_told_by_tune, store_constraints
@@ -46,6 +47,10 @@ class IDONESampler(BaseSampler):
             feasible if all the numbers that it returns are 0 or less.
         cost: "duration", or a function of a finished trial. Cheap points are then preferred,
             unless dear ones promise enough more.
+        prior: For some parameters a best guess, or a range (low, high) that holds the optimum four
+            times in five. The search starts there.
+        source_studies: Earlier studies of any front end, whose best points are tried first. They
+            are read now, and their results never count as this study's.
     """
 
     def __init__(
@@ -59,9 +64,17 @@ class IDONESampler(BaseSampler):
         allowed: Allowed | None = None,
         constraints_func: ConstraintsFunc | None = None,
         cost: Cost = None,
+        prior: Mapping[str, Any] | None = None,
+        source_studies: Sequence[Any] | None = None,
     ) -> None:
         self._options = Options.checked(
-            model, seed, n_startup_trials, stop_when_exhausted, stop_when_settled
+            model,
+            seed,
+            n_startup_trials,
+            stop_when_exhausted,
+            stop_when_settled,
+            prior,
+            lessons_of(source_studies),
         )
         self._seeded = seed is not None
         self._allowed = check_allowed(allowed)
@@ -112,6 +125,9 @@ class IDONESampler(BaseSampler):
             mark_as_told_by_tune(study, trial)
         if complete and (rule := as_rule(self._allowed)):
             rule(trial.params)  # on a whole trial, a KeyError is the rule's own fault
+        with self._lock:
+            if complete and (record := self._planning(study, trial)) and record.review.is_pending:
+                record.review.after_trial(record.layout, record.engine.history)
         if (
             trial.params
             and REPEAT not in trial.user_attrs

@@ -16,7 +16,7 @@ from ..core import checks
 from ..core.answers.slices import Slices
 from ..core.answers.study import StudyView
 from ..core.arrays import Bools
-from ..reviewing.sources import record_of
+from ..sources import record_of
 from .labels import wrapped
 from .rulers import Ruler
 

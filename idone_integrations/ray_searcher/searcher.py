@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from ray.tune.search import Searcher
 
 from ..core.answers.recommendation import Recommendation, recommend
 from ..core.answers.study import Record
+from ..core.beliefs.review import review
 from ..core.candidates.rules import Allowed, check_allowed
 from ..core.loop import stored
 from ..core.loop.engine import Engine
@@ -20,8 +22,11 @@ from ..core.loop.stored_trials import engine_from_plain
 from ..core.models import Model, check_size
 from ..core.trials.costs import Cost, check_cost
 from ..core.trials.observation import Ending
+from ..sources import lessons_of
+from .space.aliases import in_terms_of
 from .space.placeholders import shielded
 from .space.reading import Reading
+from .space.template import Template
 from .storage import checkpoint
 from .storage.given import notes_given
 from .trials.earlier import evaluated_points
@@ -50,6 +55,10 @@ class IDONESearch(Searcher):
         allowed: A function of a config. No config is suggested for which it is false.
         cost: "duration", or a function of a trial's last result. Cheap configs are then
             preferred, unless dear ones promise enough more.
+        prior: For some parameters a best guess, or a range (low, high) that holds the optimum four
+            times in five. The search starts there.
+        source_studies: Earlier studies of any front end, whose best points are tried first. They
+            are read now, and their results never count as this study's.
     """
 
     _metric: Any  # Tune's annotation leaves out the lists that it accepts
@@ -57,6 +66,7 @@ class IDONESearch(Searcher):
     _given: frozenset[str]
     _experiment: Experiment | None = None
     _param_space: Mapping[str, Any] | None = None  # of the job that this very object last started
+    _reviewed: object = None  # so that a job does not repeat what the constructor has said
     _asked, _starting, _job_may_be_over = 0, False, False
 
     @notes_given
@@ -75,11 +85,19 @@ class IDONESearch(Searcher):
         stop_when_settled: bool | float = False,
         allowed: Allowed | None = None,
         cost: Cost = None,
+        prior: Mapping[str, Any] | None = None,
+        source_studies: Sequence[Any] | None = None,
     ) -> None:
         super().__init__()
         check_metric(metric)
         self._options = Options.checked(
-            model, seed, n_startup_trials, stop_when_exhausted, stop_when_settled
+            model,
+            seed,
+            n_startup_trials,
+            stop_when_exhausted,
+            stop_when_settled,
+            prior,
+            lessons_of(source_studies),
         )
         self._allowed, self._cost = check_allowed(allowed), check_cost(cost, "the last result")
         self._queue, self._evaluated = _split_points(points_to_evaluate, evaluated_rewards)
@@ -177,9 +195,10 @@ class IDONESearch(Searcher):
 
     def get_state(self) -> stored.Plain:
         experiment = self._experiment
+        options = experiment.engine.options if experiment else self._options
         plain = {
             "job": vars(self._job),
-            "options": (experiment.engine.options if experiment else self._options).to_plain(),
+            "options": replace(options, knowledge=self._options.knowledge).to_plain(),
             "allowed": self._allowed,
             "cost": self._cost,
             "given": self._given,
@@ -200,7 +219,9 @@ class IDONESearch(Searcher):
         self._endings = {trial: Ending[name] for trial, name in state.get("endings", {}).items()}
         self._given = state.get("given", options.unusual_names())
         if trials and template and objectives:
-            engine = engine or engine_from_plain(options, template.layout(), trials)
+            engine = engine or engine_from_plain(
+                self._options_for(template), template.layout(), trials
+            )
             self._experiment = Experiment(template, objectives, engine, trials)
             self._asked = trials["asked"]
         self._adopt(job)
@@ -228,16 +249,23 @@ class IDONESearch(Searcher):
             check_size(self._options.model, template.axes.values())
             for point in self._queue:
                 Reading(template.root, point, {}).as_first_point()
+            options = self._options_for(template)
+            if (reviewed := (options.knowledge, template.axes)) != self._reviewed:
+                review(*reviewed)
+                self._reviewed = reviewed
         if template is not None and objectives is not None:
             if old and (self._asked or len(old.engine.history) > len(self._evaluated)):
-                old.start_job(template, objectives, self._options, resumed=resumed)
+                old.start_job(template, objectives, options, resumed=resumed)
             else:
-                engine = Engine(self._options, template.layout())
+                engine = Engine(options, template.layout())
                 fresh = Experiment(template, objectives, engine, {})
                 for evaluated in self._evaluated:
                     fresh.add_point(evaluated)
                 self._experiment = fresh
         self._adopt(job)
+
+    def _options_for(self, template: Template) -> Options:
+        return replace(self._options, knowledge=in_terms_of(template, self._options.knowledge))
 
     def _adopt(self, job: Job) -> None:
         self._job, self._mode = job, job.mode

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..core.answers.study import StudyView
 from ..core.answers.summary import Summary, summary_of
+from ..sources import record_of
 from .opening import open_source
-from .sources import record_of
 
 _GAIN_TRIALS = (10, 50, 100)
 

@@ -11,8 +11,8 @@ from ..core.answers.reruns import rerun_contenders
 from ..core.answers.study import StudyView
 from ..core.answers.summary import Summary, summary_of
 from ..optuna_sampler import reruns
+from ..sources import record_of
 from ..standalone.optimizer import Optimizer
-from .sources import record_of
 
 
 def summarize(source: Any, *, objective: int | None = None) -> Summary:

@@ -9,6 +9,7 @@ import numpy as np
 from ..core import checks
 from ..core.answers.recommendation import Recommendation, recommend
 from ..core.answers.study import Record
+from ..core.beliefs.review import review
 from ..core.candidates.rules import Allowed, as_rule, check_allowed, obeys
 from ..core.loop import stored
 from ..core.loop.engine import Engine
@@ -21,6 +22,7 @@ from ..core.space.encoding import Params
 from ..core.space.layout import DeclaredLayout
 from ..core.trials.costs import CostReader
 from ..core.trials.observation import Observation, Outcome
+from ..sources import lessons_of
 from .told import read_point
 
 _RERUN = "rerun"  # in the place of a trial's number
@@ -38,6 +40,10 @@ class Optimizer:
         stop_when_settled: `ask` returns None when more trials would gain little. A number is
             the least gain worth going on for, in the objective's units.
         allowed: A function of the parameters. No point is proposed for which it is false.
+        prior: For some parameters a best guess, or a range (low, high) that holds the optimum four
+            times in five. The search starts there.
+        source_studies: Earlier studies of any front end, whose best points are tried first. They
+            are read now, and their results never count as this study's.
     """
 
     def __init__(
@@ -50,12 +56,21 @@ class Optimizer:
         stop_when_exhausted: bool = False,
         stop_when_settled: bool | float = False,
         allowed: Allowed | None = None,
+        prior: Mapping[str, Any] | None = None,
+        source_studies: Sequence[Any] | None = None,
     ) -> None:
         options = Options.checked(
-            model, seed, n_startup_trials, stop_when_exhausted, stop_when_settled
+            model,
+            seed,
+            n_startup_trials,
+            stop_when_exhausted,
+            stop_when_settled,
+            prior,
+            lessons_of(source_studies),
         )
         _check_space(space)
         check_size(options.model, space.values())
+        review(options.knowledge, space)
         self._engine = Engine(options, DeclaredLayout(space))
         self._allowed = check_allowed(allowed)
         self._asked, self._costs = 0, CostReader()

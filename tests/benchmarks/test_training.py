@@ -22,7 +22,7 @@ def yahpo():
     return Path(os.environ["IDONE_TEST_YAHPO"])
 
 
-@pytest.mark.parametrize("suite", ["training", "coverage", "warm-start"])
+@pytest.mark.parametrize("suite", ["training", "coverage"])
 @pytest.mark.parametrize("folder", [[], ["--yahpo", "nowhere"]])
 def test_without_the_data_it_says_where_to_get_it(suite, folder, capsys):
     with pytest.raises(SystemExit, match="2"):

@@ -13,10 +13,10 @@ from optuna.trial import FixedTrial
 from ...core.answers.summary import Summary
 from ...core.loop.stopping import reason_to_stop
 from ...reviewing.functions import confirm, summarize
-from ...reviewing.sources import record_of
+from ...sources import record_of
 from ..real.jobs import JOBS
 from ..real.tables import Source, load
-from ..running.results import Result, Run
+from ..running.results import Result, Run, records_of
 from ..running.samplers import optuna_sampler, quiet
 from .cuts import IDLE, Cut, CutTrial
 
@@ -54,15 +54,8 @@ class Questioned:
             study = optuna.create_study(sampler=sampler)
             study.optimize(objective, run.trials)
             figures = self._of_widen(study) if self.cut else self._of_all(study, objective, rng)
-        losses = [np.inf if trial.value is None else trial.value for trial in study.trials]
-        best = np.minimum.accumulate(losses)
-        records = np.flatnonzero(best < np.append(np.inf, best[:-1])).tolist()
-        return Result(
-            run,
-            [(trial, losses[trial]) for trial in records],
-            [],
-            figures={k: float(v) for k, v in figures.items()},
-        )
+        records = records_of([trial.value for trial in study.trials])
+        return Result(run, records, [], figures={k: float(v) for k, v in figures.items()})
 
     def _of_widen(self, study: optuna.Study) -> dict[str, float]:
         widen, cut = summarize(study).widen, self.cut

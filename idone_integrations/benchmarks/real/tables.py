@@ -64,6 +64,10 @@ def load(source: Source) -> Table:
     return split(_rows(source.name, source.path))
 
 
+def split_anew(source: Source, rng: np.random.Generator) -> Table:
+    return split(rng.permutation(_rows(source.name, source.path)))
+
+
 def _rows(name: str, path: Path | None) -> Floats:
     """With the label in the first column."""
     if path is None:

@@ -40,6 +40,13 @@ class Result:
         return best
 
 
+def records_of(losses: Sequence[float | None]) -> list[tuple[int, float]]:
+    """A result's improvements, from each trial's loss. A failed trial has none."""
+    best = np.minimum.accumulate([np.inf if loss is None else loss for loss in losses])
+    trials = np.flatnonzero(best < np.append(np.inf, best[:-1]))
+    return list(zip(trials.tolist(), best[trials].tolist(), strict=True))
+
+
 def tenths(seconds: Sequence[float]) -> list[float]:
     """The mean of each tenth of a run's trials."""
     stretches = np.array_split(np.repeat(seconds, 1 if len(seconds) >= 10 else 10), 10)

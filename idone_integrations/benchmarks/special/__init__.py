@@ -1,1 +1,1 @@
-"""Suites that measure something other than a score: time, the plots' honesty, and warm starts."""
+"""Suites that measure something other than a score: time, and the plots' honesty."""

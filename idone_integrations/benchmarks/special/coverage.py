@@ -14,7 +14,7 @@ from ...core.answers.slices import Slices
 from ...core.answers.study import StudyView
 from ...core.space.axes import Float
 from ...optuna_sampler.sampler import IDONESampler
-from ...reviewing.sources import record_of
+from ...sources import record_of
 from ..problems.training import Job
 from ..problems.yahpo import FAMILIES, digest
 from ..reporting.report import table

@@ -21,6 +21,7 @@ from ..problems.yahpo import WHERE_TO_GET_IT, digest
 from ..reporting.report import table
 from ..running.samplers import quiet, suggest_all
 from .pruner_speed import measure_pruners
+from .source_speed import measure_sources
 from .summary_speed import measure_summaries
 from .timing import Timed, in_turns
 
@@ -115,6 +116,7 @@ def measure_speed(yahpo: Path | None) -> str:
         measure_pruners(),
         "",
         measure_summaries(),
+        measure_sources(),
         "",
         f"idone at trial 5,000: {late:.2f} ms, {late / early:.2f} times that at trial 500",
         f"idone's own memory at trial 5,000: {_megabytes(ten[0]):.1f} MB",

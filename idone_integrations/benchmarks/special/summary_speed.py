@@ -23,7 +23,7 @@ def measure_summaries() -> str:
     return f"{first}\n\n{table(['stop_when_settled', 'time with it / without'], stops)}"
 
 
-def _noisy_bowl(size: int, trial: optuna.Trial) -> float:
+def noisy_bowl(size: int, trial: optuna.Trial) -> float:
     point = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(size)])
     noise = np.random.default_rng(trial.number).normal(0, 0.01)
     return float((point - 0.3) ** 2 @ 0.7 ** np.arange(size) + noise)
@@ -31,7 +31,7 @@ def _noisy_bowl(size: int, trial: optuna.Trial) -> float:
 
 def _summary_of(trials: int, size: int) -> list[str]:
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
-    study.optimize(partial(_noisy_bowl, size), trials)
+    study.optimize(partial(noisy_bowl, size), trials)
     start = time.process_time()
     summarize(study)
     seconds = time.process_time() - start
@@ -45,6 +45,6 @@ def _summary_of(trials: int, size: int) -> list[str]:
 def _stopping_ratio(mark: int) -> float:
     samplers = [IDONESampler(seed=0, stop_when_settled=gain) for gain in (1e-30, False)]
     studies = [optuna.create_study(sampler=sampler) for sampler in samplers]
-    timed = [Timed(partial(study.optimize, partial(_noisy_bowl, 10))) for study in studies]
+    timed = [Timed(partial(study.optimize, partial(noisy_bowl, 10))) for study in studies]
     with_it, without = in_turns([(each, mark) for each in timed])
     return with_it / without

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..beliefs.belief import Belief
 from ..candidates.maximise import Score
 from ..candidates.region import Region
 from ..trials.observation import Observation
@@ -21,18 +22,20 @@ class Demands:
     costs: CostModel | None
     first_rows: Mapping[str, int]  # of the history, in which each constraint appears
     must_complete: bool  # so a stopped trial is not the one to beat
+    belief: Belief
 
     @property
     def are_plain(self) -> bool:
         """Whether every untried point of the axes is as welcome as any other."""
         is_ruled = self.region.rule is not None or self.region.structure.is_conditional
-        return not is_ruled and self.log_chance is None and self.costs is None
+        is_weighed = self.log_chance or self.costs or self.belief.tables
+        return not is_ruled and not is_weighed
 
     def log_weight(self, points: Floats, share: Floats | float = 1.0) -> Floats:
-        """The chance of being feasible, over the price of running for `share` of a whole trial."""
+        """The chance of being feasible times the belief, over the price of `share` of a trial."""
         log_price = np.log(share) if self.costs is None else self.costs.log_price(points, share)
         log_chance = np.zeros(len(points)) if self.log_chance is None else self.log_chance(points)
-        return np.asarray(log_chance - log_price)
+        return np.asarray(log_chance + self.belief.log_weight(points) - log_price)
 
     def to_beat(self, points: Floats, observations: Sequence[Observation]) -> Bools:
         """Which finished trials may be the one to improve on."""

@@ -9,7 +9,7 @@ from ..candidates.region import PATIENCE_POINTS, Region
 from ..candidates.rules import Rule
 from ..candidates.structure import Structure
 from ..space.layout import Layout
-from . import startup
+from . import openings, startup
 from .fitted import Fitted
 from .options import Options
 from .request import Request
@@ -27,14 +27,19 @@ class Chooser:
         self._options, self._layout, self._fitted = options, layout, fitted
         self._running, self._request = running, request
         self._busy = set(layout.space.fingerprints(running))
+        self.opening = request.opening
 
     def untried(self) -> Floats | None:
+        if (point := self._opening()) is not None:
+            return point
         return self._choose(self._fitted.tried.keys, self._busy, self._request.rule)
 
     def repeated(self) -> Floats:
         """A point that may have been tried: if possible, one that is not running now."""
         rule, avoids_running = self._request.rule, self._busy and not self._options.to_the_letter
-        point = self._choose(_NOTHING, self._busy, rule) if avoids_running else None
+        point = self._opening() if self._options.to_the_letter else None
+        if avoids_running:
+            point = self._choose(_NOTHING, self._busy, rule)
         if point is None:
             point = self._choose(_NOTHING, _NOTHING, rule)
         if point is None and not self._request.space_known:
@@ -56,6 +61,24 @@ class Chooser:
         tried, request = self._fitted.tried.keys, self._request
         taken = len(tried) + sum(key not in tried for key in self._busy)
         return self._layout.version, taken, repr((request.fixed, request.ranges))
+
+    def _opening(self) -> Floats | None:
+        fitted, request, known = self._fitted, self._request, self._fitted.voices.openings
+        # In a space that is still coming to light, it cannot be told which have been tried.
+        may_open = request.space_known or self.opening is not None
+        if not (len(known) and may_open) or fitted.count > openings.LAST_TRIAL:
+            return None
+        region = self._region(fitted.tried.keys, self._busy, request.rule)
+        filling = startup.design(self._options, fitted, region, request.number)
+        if self.opening is not None:
+            return openings.point_of(known[self.opening], region, filling)
+        given = fitted.given_openings
+        if (found := openings.next_opening(known, region, filling, self._running, given)) is None:
+            return None
+        self.opening, point = found
+        if not request.fixed:
+            given.add(self.opening)
+        return point
 
     def _choose(self, tried: Set[int], busy: Set[int], rule: Rule | None) -> Floats | None:
         fitted, region = self._fitted, self._region(tried, busy, rule)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..beliefs.knowledge import Knowledge
 from ..chain.memory import MEMORY_TRIALS
 from ..chain.model import ChainModel
 from ..chain.rounds import Round
@@ -24,8 +25,8 @@ from .schedule import FIRST_TURN_TRIALS, Schedule
 class DefaultSearch:
     """`grown_at` is the row of the history in which the space last grew."""
 
-    def __init__(self, space: Space, memory: int, grown_at: int) -> None:
-        self._space, self._grown_at = space, grown_at
+    def __init__(self, space: Space, memory: int, grown_at: int, knowledge: Knowledge) -> None:
+        self._space, self._grown_at, self._knowledge = space, grown_at, knowledge
         self.model = PairwiseModel(space, memory)
         self._has_costs = False
         self._chain: ChainModel | None = None  # made at its first turn
@@ -85,7 +86,7 @@ class DefaultSearch:
         return True
 
     def _start_anew(self, trials: list[Trial]) -> None:
-        self._trials, self.schedule = trials, Schedule(self._space)
+        self._trials, self.schedule = trials, Schedule(self._space, self._knowledge)
         self._chain = None
         for trial in trials:
             self.schedule.add(trial)

@@ -56,7 +56,7 @@ class Engine:
         params = self.layout.space.decode(point)
         params.update({name: request.fixed[name] for name in params if name in request.fixed})
         self.running(trial, params)
-        return Proposal(params, must_be_unique=untried is not None)
+        return Proposal(params, must_be_unique=untried is not None, opening=chooser.opening)
 
     def running(self, trial: TrialId, params: Params) -> None:
         """A trial runs that someone else planned, or it got other values than were planned."""
@@ -120,12 +120,14 @@ class Engine:
         least_gain = None if setting is True else setting
         return self._stopping.is_settled(read(), least_gain, self._grown_at)
 
-    def could_propose(self, axis: Axis, value: object) -> bool:
+    def could_propose(self, name: str, axis: Axis, value: object) -> bool:
         """Whether the value lies on the axis and, where the search keeps off them, on no bound."""
         if not contains(axis, value):
             return False
-        is_inside = not on_open_bound(axis, value)
-        return is_inside or self.options.to_the_letter or count_levels(axis) == 1
+        if not on_open_bound(axis, value) or self.options.to_the_letter or count_levels(axis) == 1:
+            return True
+        guess = self.options.knowledge.guess(name, axis)
+        return guess is not None and bool(guess.value == value)
 
     def has_forgotten(self, name: str) -> bool:
         """Whether the model is sure to have no trial with this parameter in its memory."""
@@ -161,7 +163,7 @@ class Engine:
             fitted = None if many_new or any(row < fitted.count for row in revised) else fitted
         self._notice_growth()
         if fitted is None:
-            fitted = Fitted(space, self.options.model, self._grown_at)
+            fitted = Fitted(space, self.options, self._grown_at)
         elif fitted.space is not space:
             fitted = fitted.moved_to(space, self._grown_at)
         fitted.catch_up(history)

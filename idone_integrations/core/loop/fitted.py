@@ -5,13 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
+from ..beliefs.belief import Voices
 from ..candidates.region import Region
 from ..demands.cost import CostModel
 from ..demands.demands import Demands
 from ..demands.feasibility import Feasibility, should_avoid_stops
-from ..models import Model, check_size
+from ..models import check_size
 from ..space.encoding import Space
 from ..trials.observation import Observation
+from .options import Options
 from .searches import search_for
 from .tried import Tried
 
@@ -21,10 +23,12 @@ _COST_TRIALS = 64
 
 
 class Fitted:
-    def __init__(self, space: Space, model: Model, grown_at: int) -> None:
-        check_size(model, space.axes)
-        self.space, self._model = space, model
-        self.search = search_for(model, space, grown_at)
+    def __init__(self, space: Space, options: Options, grown_at: int) -> None:
+        check_size(options.model, space.axes)
+        self.space, self._options = space, options
+        self.search = search_for(options, space, grown_at)
+        self.voices = Voices(options.knowledge, space)
+        self.given_openings: set[int] = set()
         self.feasibility, self.tried = Feasibility(space), Tried()
         self.tried.move_to(space, ())
         self.latest = np.empty((0, len(space)))
@@ -33,10 +37,10 @@ class Fitted:
         self.count = self.count_valued = 0
 
     def moved_to(self, space: Space, grown_at: int) -> "Fitted":
-        check_size(self._model, space.axes)
+        check_size(self._options.model, space.axes)
         if not self.search.move_to(space, grown_at):
-            return Fitted(space, self._model, grown_at)
-        self.space = space
+            return Fitted(space, self._options, grown_at)
+        self.space, self.voices = space, Voices(self._options.knowledge, space)
         self.feasibility.move_to(space)
         self.tried.move_to(space, self.history)
         self.latest = self._encode(range(self.count - len(self.latest), self.count))
@@ -66,7 +70,12 @@ class Fitted:
             costs = CostModel(self.space, points, [self.history[row] for _, row in self._priced])
         avoid_stops = should_avoid_stops(region.rng, self.history)
         log_chance = self.feasibility.log_chance(region.rng, self.history, avoid_stops=avoid_stops)
-        return Demands(region, running, log_chance, costs, self.feasibility.first_rows, avoid_stops)
+        latest = self.history[self.count - len(self.latest) : self.count]
+        belief, first_rows = (
+            self.voices.belief(self.latest, latest, self.count),
+            self.feasibility.first_rows,
+        )
+        return Demands(region, running, log_chance, costs, first_rows, avoid_stops, belief)
 
     def _encode(self, rows: Sequence[int]) -> Floats:
         return self.space.encode([self.history[row].params for row in rows])

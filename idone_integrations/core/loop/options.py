@@ -1,13 +1,16 @@
 """The options that Optimizer, IDONESampler and IDONESearch share."""
 
 import secrets
-from collections.abc import Set
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Set
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .. import checks
+from ..beliefs.guesses import check_prior
+from ..beliefs.knowledge import Knowledge
+from ..beliefs.lessons import Lesson
 from ..models import MODELS, Model, resolve_model, traits_of
 
 
@@ -19,6 +22,7 @@ class Options:
     stop_when_exhausted: bool
     seed_is_final: bool = True  # one that the user did not give is drawn anew at its first use
     stop_when_settled: bool | float = False
+    knowledge: Knowledge = field(default_factory=Knowledge)
 
     @classmethod
     def checked(
@@ -28,6 +32,8 @@ class Options:
         n_startup_trials: int | None,
         stop_when_exhausted: bool,
         stop_when_settled: bool | float = False,
+        prior: Mapping[str, Any] | None = None,
+        lessons: tuple[Lesson, ...] = (),
     ) -> "Options":
         if n_startup_trials is not None:
             n_startup_trials = checks.integer("n_startup_trials", n_startup_trials, minimum=0)
@@ -38,6 +44,7 @@ class Options:
             checks.flag("stop_when_exhausted", stop_when_exhausted),
             seed_is_final=seed is not None,
             stop_when_settled=_flag_or_gain(stop_when_settled),
+            knowledge=Knowledge(check_prior(prior), lessons),
         )
 
     def in_use(self) -> "Options":
@@ -49,6 +56,10 @@ class Options:
     def overridden_by(self, other: "Options", names: Set[str]) -> "Options":
         """With those of the other's settings that its user named."""
         given = {name: value for name, value in vars(other).items() if name in names}
+        given["knowledge"] = Knowledge(
+            (other if "prior" in names else self).knowledge.prior,
+            (other if "source_studies" in names else self).knowledge.lessons,
+        )
         return replace(self, **given, seed_is_final=self.seed_is_final or "seed" in names)
 
     def unusual_names(self) -> frozenset[str]:
@@ -69,12 +80,16 @@ class Options:
 
     def to_plain(self) -> dict[str, Any]:
         name = next(name for name, kind in MODELS.items() if isinstance(self.model, kind))
-        return {**asdict(self), "model": (name, asdict(self.model))}
+        model, knowledge = (name, asdict(self.model)), self.knowledge.to_plain()
+        return vars(self) | {"model": model, "knowledge": knowledge}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Options":
         name, settings = plain["model"]
-        return cls(**{**plain, "model": MODELS[name](**settings)})
+        fields: dict[str, Any] = {**plain, "model": MODELS[name](**settings)}
+        if "knowledge" in plain:
+            fields["knowledge"] = Knowledge.from_plain(plain["knowledge"])
+        return cls(**fields)
 
 
 def _flag_or_gain(value: object) -> bool | float:

@@ -17,9 +17,11 @@ class Request:
     ranges: Mapping[str, Axis] = field(default_factory=dict)  # and ranges that they do have
     space_known: bool = True  # if not, a dead end may be none: no error and no warning
     attempt: int = 0
+    opening: int | None = None  # that the trial has been given
 
 
 @dataclass(frozen=True)
 class Proposal:
     params: Params
     must_be_unique: bool  # false if nothing untried was left, or if the model allows repeats
+    opening: int | None

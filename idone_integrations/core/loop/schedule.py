@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Ints
+from ..beliefs.knowledge import Knowledge
 from ..chain.rounds import RECENT_TRIALS, Progress, Round
 from ..descents.descent import Descent, Trial
 from ..descents.gaussian import Gaussian
@@ -26,7 +27,7 @@ _LATER_TURN_TRIALS = 20
 _FEWEST_LEVELS = 5  # a number with fewer is left to the model, like a category
 _MOST_AXES = 100  # the covariance of more would take too many trials to learn
 _REFINING_SIGMA_UNITS, _RESTART_SIGMA_UNITS = 0.1, 0.17
-_RESTART_BOX_UNITS = 0.4  # the side of the box, in the middle of the space, where a restart begins
+_RESTART_BOX_UNITS = 0.4  # the side of the box, around the belief's centre, where a restart begins
 _UNTRIED, _NOTHING_FOUND = (-math.inf, -math.inf), (math.inf, math.inf)
 
 
@@ -37,8 +38,8 @@ class ModelTurn:
 
 
 class Schedule:
-    def __init__(self, space: Space) -> None:
-        self._space = space
+    def __init__(self, space: Space, knowledge: Knowledge) -> None:
+        self._space, self._knowledge = space, knowledge
         self.turn: ModelTurn | Descent | Round = ModelTurn(FIRST_TURN_TRIALS, found_best=True)
         self.best: Trial | None = None
         self.descents_begun, self._progress = 0, Progress()
@@ -98,7 +99,8 @@ class Schedule:
     def _descent(self, best: Trial, columns: Ints, *, afresh: bool) -> Descent:
         if afresh:
             place = np.random.default_rng(self.descents_begun).uniform(-0.5, 0.5, len(columns))
-            mean, sigma = 0.5 + _RESTART_BOX_UNITS * place, _RESTART_SIGMA_UNITS
+            centre = self._knowledge.centre(self._space, self.descents_begun)[columns]
+            mean, sigma = (centre + _RESTART_BOX_UNITS * place).clip(0, 1), _RESTART_SIGMA_UNITS
         else:
             mean, sigma = best.units[columns].clip(0, 1), _REFINING_SIGMA_UNITS
         self.descents_begun += 1

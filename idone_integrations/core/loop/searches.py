@@ -6,11 +6,12 @@ from typing import Protocol
 from ..arrays import Floats
 from ..chain.search import ChainSearch
 from ..demands.demands import Demands
-from ..models import Model, Pairwise
+from ..models import Pairwise
 from ..paper.literal import LiteralSearch
 from ..space.encoding import Space
 from ..trials.observation import Observation
 from .default_search import DefaultSearch
+from .options import Options
 
 
 class Search(Protocol):
@@ -27,8 +28,8 @@ class Search(Protocol):
         """Whether a trial with this parameter may still count."""
 
 
-def search_for(model: Model, space: Space, grown_at: int) -> Search:
+def search_for(options: Options, space: Space, grown_at: int) -> Search:
     """`grown_at` is the row of the history in which the space last grew."""
-    if isinstance(model, Pairwise):
-        return DefaultSearch(space, model.memory, grown_at)
+    if isinstance(model := options.model, Pairwise):
+        return DefaultSearch(space, model.memory, grown_at, options.knowledge)
     return LiteralSearch(space, model) if model.paper else ChainSearch(space, model, grown_at)

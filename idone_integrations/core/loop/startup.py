@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..candidates.region import Region
 from ..demands.demands import Demands
 from ..models import traits_of
 from ..regression.kernel import axis_distances, kernel_units
@@ -18,8 +19,6 @@ from .request import Request
 
 _LARGEST_DESIGN_TRIALS = 256
 _FEWEST_VALUES = 3  # that a model is fitted to
-# Ranges are drawn around plausible values, so the default start keeps to the middle of each.
-_FIRST_TRIAL_WIDTH_UNITS, _START_WIDTH_UNITS = 0.2, 0.7
 # An objective may go on asking for new names until it gets a value from the end of a range.
 _MOST_CENTRED_NEW_NAMES = 12
 
@@ -34,11 +33,7 @@ def propose(options: Options, fitted: Fitted, demands: Demands, number: int) -> 
     region, space = demands.region, demands.region.space
     seeks_cheap = demands.costs is not None and not traits_of(options.model).centres_start
     if number < options.startup and not seeks_cheap:
-        row = [_quantile(options, name, number) for name in space.names]
-        # The ends of a trade-off lie near the bounds.
-        if not any(len(observation.values) > 1 for observation in fitted.history):
-            row = [_centred(*each, options, number) for each in zip(row, space.axes, strict=True)]
-        for point in region.admit(region.at_quantiles(np.array([row]))):
+        for point in region.admit(design(options, fitted, region, number)):
             return np.asarray(point)
     if not len(candidates := region.find(16)):
         return None
@@ -48,11 +43,22 @@ def propose(options: Options, fitted: Fitted, demands: Demands, number: int) -> 
     return np.asarray(candidates[scores.argmax()])
 
 
+def design(options: Options, fitted: Fitted, region: Region, number: int) -> Floats:
+    """(1, d)."""
+    # The ends of a trade-off lie near the bounds.
+    centred = not any(len(observation.values) > 1 for observation in fitted.history)
+    axes = region.space.by_name.items()
+    row = [_quantile(options, name, axis, number, centred=centred) for name, axis in axes]
+    return region.at_quantiles(np.array([row]))
+
+
 def first_value(name: str, axis: Axis, request: Request, options: Options, place: int) -> Any:
     """For a parameter that no trial has had, after `place` others. It needs no model."""
-    first = _quantile(options, name, request.number)
-    if place < _MOST_CENTRED_NEW_NAMES:
-        first = _centred(first, axis, options, request.number)
+    if request.opening is not None:
+        opening = options.knowledge.opening(request.opening, {name: axis})
+        if opening and (request.rule is None or request.rule(request.fixed | opening)):
+            return opening[name]
+    first = _quantile(options, name, axis, request.number, centred=place < _MOST_CENTRED_NEW_NAMES)
     spare = np.empty(0)
     if request.rule is not None:
         spare = np.random.default_rng([options.seed, request.number]).random(256)
@@ -69,7 +75,7 @@ def _space_of(axis: Int | Float) -> Space:
     return Space({"": axis})
 
 
-def _quantile(options: Options, name: str, number: int) -> float:
+def _quantile(options: Options, name: str, axis: Axis, number: int, *, centred: bool) -> float:
     """One cell of a Latin hypercube.
 
     It depends on no other parameter and on no other trial, so workers need not agree on
@@ -79,11 +85,6 @@ def _quantile(options: Options, name: str, number: int) -> float:
     design, row = divmod(number, size)
     key = zlib.crc32(str(name).encode(errors="replace"))
     rng = np.random.default_rng([options.seed, key, design, 1])
-    return float((rng.permutation(size)[row] + rng.random(size)[row]) / size)
-
-
-def _centred(quantile: float, axis: Axis, options: Options, number: int) -> float:
-    is_default = traits_of(options.model).centres_start and options.n_startup_trials is None
-    if not is_default or isinstance(axis, Choice):
-        return quantile
-    return 0.5 + (quantile - 0.5) * (_START_WIDTH_UNITS if number else _FIRST_TRIAL_WIDTH_UNITS)
+    share = float((rng.permutation(size)[row] + rng.random(size)[row]) / size)
+    centred &= traits_of(options.model).centres_start and options.n_startup_trials is None
+    return options.knowledge.start_quantile(share, name, axis, centred=centred, is_first=not number)

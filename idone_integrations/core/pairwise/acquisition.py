@@ -9,9 +9,7 @@ from scipy.special import ndtr
 from ..arrays import Floats
 from ..demands.demands import Demands
 from ..demands.improvement import log_expected_improvement
-from ..regression.kernel import is_absent, kernel_units
 from ..regression.posterior import Posterior
-from ..space.encoding import Space
 from ..trials.observation import Observation
 
 _LEAST_SHARE_OF_TRIAL = 0.05  # what even a trial that is stopped at once is taken to cost
@@ -23,29 +21,17 @@ class ExpectedImprovement:
 
     posterior: Posterior
     incumbents: Callable[[Floats], Floats | float]  # the target that each point has to beat
-    prior_weight: float
+    weight_of_middle: float
     expected_share: Callable[[Floats, Floats], Floats | float]
     demands: Demands
 
     def __call__(self, points: Floats) -> Floats:
-        space, units = self.posterior.space, kernel_units(self.posterior.space, points)
         mean, deviation = self.posterior.predict(points)
         return np.asarray(
             log_expected_improvement(self.incumbents(points) - mean, deviation)
-            + self.prior_weight * log_prior_of_optimum(space, units)
+            + self.weight_of_middle * self.demands.belief.log_middle(points)
             + self.demands.log_weight(points, self.expected_share(mean, deviation))
         )
-
-
-def log_prior_of_optimum(space: Space, units: Floats) -> Floats:
-    """Users draw a range around plausible values, but a model is least sure at its ends.
-
-    On each number this is a Beta(1.25, 1.25) density, cut off short of its zeros, so that a bound
-    is a little over half as likely as the middle.
-    """
-    has_interior = ~space.unordered & (space.levels > 3) & ~is_absent(units)
-    off_centre = np.where(has_interior, 2 * units.clip(0, 1) - 1, 0)
-    return np.asarray(np.log(1 - 0.9 * off_centre**2).sum(axis=1) / 4)
 
 
 def share_under_pruner(

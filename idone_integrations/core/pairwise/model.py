@@ -16,7 +16,7 @@ from ..regression.posterior import Posterior
 from ..regression.window import Policy, Window
 from ..space.encoding import Space
 from ..trials.observation import Observation
-from ..trials.targets import ranking, search_targets, targets_and_order, value_matrix
+from ..trials.targets import ranking, targets_and_order, targets_by_objective
 from .acquisition import ExpectedImprovement, share_under_pruner
 from .fair_chances import FairChances
 
@@ -35,7 +35,7 @@ class PairwiseModel:
         self._space = space
         # 1 without a pruner. Under one, values are rough estimates and bad guesses cost little.
         self._caution = 1.0
-        policy = Policy(memory, ranking, _targets_by_objective, _RELEARN_TRIALS, _NEAR_COPY_UNITS)
+        policy = Policy(memory, ranking, targets_by_objective, _RELEARN_TRIALS, _NEAR_COPY_UNITS)
         self._window = Window(self._prior(), policy)
         self._unread: list[tuple[Floats, Floats, Observation]] = []
 
@@ -114,7 +114,3 @@ class PairwiseModel:
             share_under_pruner(self._window.observations, targets),
             demands,
         )
-
-
-def _targets_by_objective(observations: Sequence[Observation]) -> Floats:
-    return np.array([search_targets(column) for column in value_matrix(observations).T])

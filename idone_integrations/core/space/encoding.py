@@ -114,6 +114,10 @@ class Space:
         scaled = self._draw_origin[columns] + quantiles * self._draw_span[columns]
         return self.snap(self._from_scale(scaled, columns), columns)
 
+    def to_quantiles(self, positions: Floats, columns: Columns = _ALL) -> Floats:
+        span = np.where(self._draw_span[columns] > 0, self._draw_span[columns], 1.0)
+        return np.asarray((self._to_scale(positions, columns) - self._draw_origin[columns]) / span)
+
     def ladder(self, column: int, most: int) -> Floats:
         """All of an axis' positions or, if it is ordered and has more, `most` on its own scale."""
         if self.unordered[column] or self.levels[column] <= most:

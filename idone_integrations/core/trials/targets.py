@@ -135,5 +135,15 @@ def targets_and_order(
     return search_targets(values), best_first(values[:, None], violations)
 
 
+def targets_by_objective(observations: Sequence[Observation]) -> Floats:
+    """(m, n)."""
+    return np.array([search_targets(column) for column in value_matrix(observations).T])
+
+
+def mean_targets(observations: Sequence[Observation]) -> Floats:
+    """For each trial, with several objectives counting alike."""
+    return np.asarray(np.mean(targets_by_objective(observations), axis=0))
+
+
 def ranking(observations: Sequence[Observation]) -> Ints:
     return best_first(value_matrix(observations), np.array([o.violation for o in observations]))

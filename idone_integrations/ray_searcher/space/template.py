@@ -121,7 +121,7 @@ class Template:
         labels: dict[str, Any] = {}
         for index, option in enumerate(distinct):
             label = option.item() if isinstance(option, np.generic) else option
-            label = label if is_primitive(label) else _describe(label)
+            label = label if is_primitive(label) else describe(label)
             label = f"{label} #{index}" if repr(label) in labels else label
             labels[repr(label)] = label
         axis = Choice(labels.values())
@@ -189,7 +189,7 @@ def is_primitive(value: Any) -> bool:
     return value is None or isinstance(value, bool | int | float | str)
 
 
-def _describe(value: Any) -> str:
+def describe(value: Any) -> str:
     """Short, and the same in every process, which an object's repr is not."""
     if is_primitive(value):
         return str(value)
@@ -198,7 +198,7 @@ def _describe(value: Any) -> str:
     if is_placeholder(value):
         return HIDDEN
     if isinstance(value, Mapping):
-        return ", ".join(f"{key}={_describe(child)}" for key, child in value.items()) or "{}"
+        return ", ".join(f"{key}={describe(child)}" for key, child in value.items()) or "{}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_describe, value))}]"
+        return f"[{', '.join(map(describe, value))}]"
     return str(getattr(value, "__name__", type(value).__name__))

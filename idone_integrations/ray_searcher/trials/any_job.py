@@ -29,8 +29,8 @@ def read_job(job: ResultGrid | ExperimentAnalysis) -> Record:
     trials = [t for t in trials_in(job) if t.status in (Trial.TERMINATED, Trial.ERROR)]
     # One that was stopped while it waited never ran.
     trials = [t for t in trials if t.status == Trial.ERROR or TRAINING_ITERATION in t.last_result]
-    if trials and not any(objectives.from_result(trial.last_result) for trial in trials):
-        failed = sum(trial.status == Trial.ERROR for trial in trials)
+    failed = sum(trial.status == Trial.ERROR for trial in trials)
+    if failed < len(trials) and not any(objectives.from_result(t.last_result) for t in trials):
         raise ValueError(
             f"None of the job's {len(trials)} trials reported {objectives.names}; {failed} failed."
         )

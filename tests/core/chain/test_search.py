@@ -9,6 +9,7 @@ import pytest
 from objectives import BOWL_SPACE, bowl, bowl_at, distinct, drive, new_study, run
 
 from idone_integrations import Advanced, Choice, Float, IDONESampler, Int, Optimizer
+from idone_integrations.core.beliefs.knowledge import Knowledge
 from idone_integrations.core.chain.rounds import Round
 from idone_integrations.core.descents.descent import Descent, Trial
 from idone_integrations.core.loop.schedule import ModelTurn, Schedule
@@ -152,7 +153,7 @@ def test_a_new_sampler_is_in_the_live_ones_round():
 
 @pytest.mark.parametrize("winner", [Descent, Round])
 def test_the_search_whose_turn_went_better_gets_the_next_ones(winner):
-    schedule, turns = Schedule(Space(dict.fromkeys("ab", Int(0, 20)))), []
+    schedule, turns = Schedule(Space(dict.fromkeys("ab", Int(0, 20))), Knowledge()), []
     for row, units in enumerate(np.random.default_rng(0).random((600, 2))):
         turn = schedule.turn
         if not isinstance(turn, ModelTurn) and not (turns and turns[-1] is turn):

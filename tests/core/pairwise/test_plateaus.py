@@ -7,8 +7,7 @@ from objectives import run
 from idone_integrations import Choice, Float, Int
 from idone_integrations.benchmarks.real.jobs import JOBS
 from idone_integrations.benchmarks.real.tables import Source, load
-from idone_integrations.core.pairwise.acquisition import log_prior_of_optimum
-from idone_integrations.core.regression.kernel import kernel_units
+from idone_integrations.core.beliefs.belief import Belief
 from idone_integrations.core.space.encoding import Space
 
 
@@ -43,5 +42,5 @@ def test_a_network_that_seldom_learns_is_tuned_around_the_trials_that_do(tmp_pat
 def test_the_prior_of_the_optimum_falls_towards_the_bounds_of_wide_numbers_alone():
     space = Space({"x": Float(1, 100, log=True), "few": Int(0, 2), "c": Choice(range(9))})
     points = [[10, 1, 4], [10, 0, 8], [np.nan, 2, 0], [3, 1, 4], [1, 1, 4], [100, 1, 4]]
-    prior = np.exp(log_prior_of_optimum(space, kernel_units(space, np.array(points, float))))
+    prior = np.exp(Belief(space).log_middle(np.array(points, float)))
     assert prior == pytest.approx([1, 1, 1, 0.93, 0.56, 0.56], abs=0.01)

@@ -1,0 +1,122 @@
+"""A prior and the sources name parameters by their paths in a config. The core has its own names.
+
+It calls a domain in a choice's second option `choice[1]/key`, and knows an option by its label.
+"""
+
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from ...core.beliefs.guesses import Guess
+from ...core.beliefs.knowledge import Knowledge
+from ...core.space.equality import same_value
+from .placeholders import is_placeholder, items_of
+from .template import Branch, Constant, Container, Leaf, Node, Template, describe
+
+_OPTION = re.compile(r"\[\d+\]")
+
+
+def in_terms_of(template: Template, knowledge: Knowledge) -> Knowledge:
+    if knowledge == Knowledge():
+        return knowledge
+    paths = _Paths(template)
+    lessons = tuple(lesson.renamed(paths.aliases) for lesson in knowledge.lessons)
+    return Knowledge(paths.translate(knowledge.prior), lessons)
+
+
+class _Paths:
+    def __init__(self, template: Template) -> None:
+        self._axes = template.axes
+        self._leaves: dict[str, list[str]] = defaultdict(list)
+        # By path and choice: each option's label, and what that option has at the path.
+        self._options: dict[str, dict[str, list[tuple[Any, Node]]]] = defaultdict(dict)
+        self._containers: set[str] = set()
+        self._add(template.root, None)
+
+    def aliases(self, name: str) -> Iterator[tuple[str, Callable[[Any], Any]]]:
+        path = _path(name)
+        yield from ((leaf, lambda value: value) for leaf in self._leaves.get(path, ()))
+        for choice, options in self._options.get(path, {}).items():
+            yield choice, partial(_label_or_value, options)
+
+    def translate(self, prior: Mapping[str, Any]) -> dict[str, Any]:
+        """What it cannot place stays as it is, for the core to refuse or to warn of."""
+        guesses: dict[str, Any] = {}
+        agreed: dict[str, list[Any]] = {}  # the labels that fit all that was said of a choice
+        for path, given in self._flattened(prior, ""):
+            leaves, choices = self._leaves.get(path, []), self._options.get(path, {})
+            fitting = [leaf for leaf in leaves if Guess.of(given, self._axes[leaf])]
+            guesses |= dict.fromkeys(fitting, given)
+            labels = {name: _labels(options, given) for name, options in choices.items()}
+            for name in filter(labels.get, labels) if not fitting else ():
+                agreed[name] = [
+                    each for each in agreed.get(name, ()) if each in labels[name]
+                ] or labels[name]
+            if fitting or any(labels.values()):
+                continue
+            if any(_is_hidden(node) for options in choices.values() for _, node in options):
+                warnings.warn(
+                    f"prior[{path!r}] is left out, for Tune hides the objects in param_space from "
+                    "a searcher. Give the space to IDONESearch itself.",
+                    stacklevel=5,
+                )
+            else:
+                guesses[next(iter([*leaves, *choices]), path)] = given
+        return {name: labels[0] for name, labels in agreed.items()} | guesses
+
+    def _flattened(self, value: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+        for key, given in items_of(value):
+            path = f"{prefix}{key}"
+            is_option = any(_labels(each, given) for each in self._options.get(path, {}).values())
+            is_range = (
+                path in self._options
+                and not isinstance(given, Mapping)
+                and f"{path}/0" not in self._leaves
+            )
+            if path in self._containers and items_of(given) and not (is_option or is_range):
+                yield from self._flattened(given, f"{path}/")
+            else:
+                yield path, given
+
+    def _add(self, node: Node, owner: tuple[str, Any] | None) -> None:
+        """`owner` is the choice, and the label of its option, that the node lies in."""
+        path = _path(node.name)
+        if isinstance(node, Leaf):
+            self._leaves[path].append(node.name)
+        elif isinstance(node, Branch):
+            for label, option in zip(node.labels.choices, node.options, strict=True):
+                self._options[path].setdefault(node.name, []).append((label, option))
+                if not isinstance(option, Constant):
+                    self._add(option, (node.name, label))
+        elif isinstance(node, Container):
+            self._containers.add(path)
+            for child in node.children.values():
+                self._add(child, owner)
+        elif owner:  # a constant, such as an optimiser's name, tells which option is meant
+            self._options[path].setdefault(owner[0], []).append((owner[1], node))
+
+
+def _path(name: str) -> str:
+    return _OPTION.sub("", name)
+
+
+def _is_hidden(node: Node) -> bool:
+    return isinstance(node, Constant) and is_placeholder(node.value)
+
+
+def _labels(options: list[tuple[Any, Node]], value: Any) -> list[Any]:
+    """Of the options that have the value. A source may know an option only by a text for it."""
+    for strict in (True, False):
+        constants = ((label, n.value) for label, n in options if isinstance(n, Constant))
+        if same := [label for label, own in constants if same_value(own, value, strict=strict)]:
+            return same
+    text = value if isinstance(value, str) else describe(value)
+    texts = {text, text.replace("(", "[").replace(",)", "]").replace(")", "]")}
+    return [label for label, _ in options if isinstance(label, str) and label in texts]
+
+
+def _label_or_value(options: list[tuple[Any, Node]], value: Any) -> Any:
+    return next(iter(_labels(options, value)), value)
