@@ -114,7 +114,7 @@ def test_a_checkpoint_holds_them_and_new_ones_win(tmp_path):
 def test_a_job_in_which_every_trial_failed_is_a_source_of_nothing(fit, caplog):
     failed = fit(lambda config: 1 / 0, {"net": SPACE["net"]}, None, 1)
     assert search_for(SPACE, source_studies=[failed]).suggest("t") == search_for(SPACE).suggest("t")
-    assert "1 trials that tell of 0 of" in caplog.text
+    assert "1 trial, on 0 of" in caplog.text
 
 
 def test_any_job_is_a_source_for_any_front_end(fit):

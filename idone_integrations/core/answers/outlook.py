@@ -16,7 +16,7 @@ _CLOSE_LEVELS = 5
 # lead over the next best values; and a typical trial's gap over the number of trials.
 _OF_PACE, _OF_LEAD, _OF_GAP = 0.15, 0.18, 1.1
 _HORIZON_TRIALS = 50
-_WORTHWHILE_SHARE = 0.05  # of a typical trial's gap
+_WORTHWHILE_SHARE = 0.03  # of a typical trial's gap
 _FEWEST_TRIALS, _FEWEST_TRIALS_PER_AXIS, _FEWEST_STANDING = 20, 2, 5
 
 

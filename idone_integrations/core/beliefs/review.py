@@ -37,9 +37,10 @@ def log_use_of_sources(knowledge: Knowledge, axes: Mapping[str, Axis]) -> None:
     """It is a warning, which is shown without any set-up, if a source is of no use."""
     if lessons := knowledge.lessons:
         counts = [_count_shared(lesson, axes) for lesson in lessons]
+        trials = (f"{each.trials} trial{'s' * (each.trials != 1)}" for each in lessons)
         parts = (
-            f"{lesson.trials} trials that tell of {count} of the {len(axes)} parameters"
-            for lesson, count in zip(lessons, counts, strict=True)
+            f"{size}, on {count} of the {len(axes)} parameters"
+            for size, count in zip(trials, counts, strict=True)
         )
         level = logging.INFO if all(counts) else logging.WARNING
         _LOGGER.log(level, "source_studies gave %s.", "; ".join(parts))

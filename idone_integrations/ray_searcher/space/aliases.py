@@ -50,12 +50,13 @@ class _Paths:
             leaves, choices = self._leaves.get(path, []), self._options.get(path, {})
             fitting = [leaf for leaf in leaves if Guess.of(given, self._axes[leaf])]
             guesses |= dict.fromkeys(fitting, given)
+            if fitting:
+                continue
             labels = {name: _labels(options, given) for name, options in choices.items()}
-            for name in filter(labels.get, labels) if not fitting else ():
-                agreed[name] = [
-                    each for each in agreed.get(name, ()) if each in labels[name]
-                ] or labels[name]
-            if fitting or any(labels.values()):
+            for name, own in labels.items():
+                earlier = agreed.get(name, [])
+                agreed[name] = [label for label in earlier if label in own] or own or earlier
+            if any(labels.values()):
                 continue
             if any(_is_hidden(node) for options in choices.values() for _, node in options):
                 warnings.warn(
@@ -65,21 +66,22 @@ class _Paths:
                 )
             else:
                 guesses[next(iter([*leaves, *choices]), path)] = given
-        return {name: labels[0] for name, labels in agreed.items()} | guesses
+        return {name: labels[0] for name, labels in agreed.items() if labels} | guesses
 
     def _flattened(self, value: Any, prefix: str) -> Iterator[tuple[str, Any]]:
         for key, given in items_of(value):
             path = f"{prefix}{key}"
-            is_option = any(_labels(each, given) for each in self._options.get(path, {}).values())
-            is_range = (
-                path in self._options
-                and not isinstance(given, Mapping)
-                and f"{path}/0" not in self._leaves
-            )
-            if path in self._containers and items_of(given) and not (is_option or is_range):
+            if items_of(given) and self._is_made_of_parts(path, given):
                 yield from self._flattened(given, f"{path}/")
             else:
                 yield path, given
+
+    def _is_made_of_parts(self, path: str, given: Any) -> bool:
+        """A list or a dict may also be a whole option, or a range."""
+        if any(_labels(options, given) for options in self._options.get(path, {}).values()):
+            return False
+        has_items = isinstance(given, Mapping) or path not in self._options
+        return path in self._containers and (has_items or f"{path}/0" in self._leaves)
 
     def _add(self, node: Node, owner: tuple[str, Any] | None) -> None:
         """`owner` is the choice, and the label of its option, that the node lies in."""

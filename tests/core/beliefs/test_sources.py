@@ -148,7 +148,7 @@ def test_other_names_ranges_and_kinds_are_used_as_far_as_they_fit(caplog):
     with caplog.at_level(logging.INFO, "idone_integrations"):
         study = run(today, 8, sampler=IDONESampler(seed=0, source_studies=[at_random(earlier)]))
     assert [study.trials[0].params[name] for name in ("batch", "x")] == [60, 5]
-    assert caplog.messages == ["source_studies gave 60 trials that tell of 2 of the 4 parameters."]
+    assert caplog.messages == ["source_studies gave 60 trials, on 2 of the 4 parameters."]
 
 
 @pytest.mark.parametrize("kind", ["empty", "unrelated", "failed"])
