@@ -21,6 +21,7 @@ def made_up_trials(count, seed=0):
     ]
 
 
+@pytest.mark.newest_only
 def test_a_study_resumed_eight_times_with_one_seed_repeats_nothing(model, tmp_path):
     settings = {"storage": f"sqlite:///{tmp_path}/s.db", "study_name": "s", "load_if_exists": True}
     for _ in range(8):

@@ -41,6 +41,7 @@ def shared(request, tmp_path):
     optuna.delete_study(study_name=study.study_name, storage=storage)
 
 
+@pytest.mark.newest_only
 def test_four_processes_with_one_seed(shared):
     study, work = shared
     assert work(4, 20) == [0] * 4

@@ -43,6 +43,7 @@ def test_a_random_search_under_a_scheduler(fit, capsys):
     assert summarize(analysis) == summary
 
 
+@pytest.mark.newest_only
 def test_the_goal_may_be_the_searchers_or_missing(fit):
     space = {"x": tune.randint(0, 3)}
     search = IDONESearch(space, "loss", "min", stop_when_exhausted=True)

@@ -151,6 +151,7 @@ def test_a_released_trial_that_comes_back_counts(tmp_path):
     ],
     ids=["asha", "median"],
 )
+@pytest.mark.newest_only
 def test_a_real_scheduler_stops_a_trial_while_the_leader_runs(fit, scheduler, tmp_path):
     reporter = reporting.report
 
@@ -175,6 +176,7 @@ def test_a_real_scheduler_stops_a_trial_while_the_leader_runs(fit, scheduler, tm
     assert (search.recommend().params, search.recommend().value) == ({"x": 0}, 0.4)
 
 
+@pytest.mark.newest_only
 def test_hyperband_which_pauses_its_trials(fit):
     class Overfits(tune.Trainable):
         def step(self):

@@ -145,6 +145,7 @@ def test_a_recommendation_lies_in_todays_space():
     assert search.recommend().params == {"x": 3}
 
 
+@pytest.mark.newest_only
 def test_real_tuners_one_after_the_other(fit):
     def trainable(config):
         return {"loss": config["x"], "epochs": config["epochs"]}

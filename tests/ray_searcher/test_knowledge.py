@@ -117,6 +117,7 @@ def test_a_job_in_which_every_trial_failed_is_a_source_of_nothing(fit, caplog):
     assert "1 trial, on 0 of" in caplog.text
 
 
+@pytest.mark.newest_only
 def test_any_job_is_a_source_for_any_front_end(fit):
     def train(config):
         return {"loss": config["net"]["depth"] + config["optimizer"].get("momentum", 2)}

@@ -37,6 +37,7 @@ def test_a_users_point_among_choices_that_tune_hides(fit):
     assert (len(again), again.num_errors) == (len(results), 0)
 
 
+@pytest.mark.newest_only
 def test_the_same_space_for_the_searcher_and_the_tuner(fit):
     space = {"f": tune.choice([math.sqrt, math.exp]), "n": tune.choice(np.arange(2)), "c": len}
     search = IDONESearch(space, stop_when_exhausted=True)
@@ -58,6 +59,7 @@ def test_tunes_files_and_tables_have_plain_values_and_only_what_is_searched(fit)
     assert {"x": "relu"} in shown and {key for each in shown for key in each} == {"x"}
 
 
+@pytest.mark.newest_only
 def test_under_repeater_a_missing_object_is_named(fit):
     search, space = (
         IDONESearch(),
@@ -68,6 +70,7 @@ def test_under_repeater_a_missing_object_is_named(fit):
         assert search.recommend().params == {"x": 1}
 
 
+@pytest.mark.newest_only
 def test_other_objects_in_the_next_job_are_noticed(fit):
     search = IDONESearch()
     fit(lambda config: {"loss": 1}, {"f": tune.choice([math.sqrt, math.exp])}, search, 2)

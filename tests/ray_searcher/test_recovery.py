@@ -29,6 +29,7 @@ def check_that_the_model_has_every_trial(folder):
     return trials
 
 
+@pytest.mark.newest_only
 def test_a_killed_driver_is_restored(offline, tmp_path):
     assert drive("start", tmp_path) == -signal.SIGKILL
     finished_before = json.loads((tmp_path / "struck").read_text())

@@ -73,6 +73,7 @@ def test_asha(fit):
     assert search.recommend().params["x"] == pytest.approx(0.3, abs=0.01)
 
 
+@pytest.mark.newest_only
 def test_errors_nan_and_several_metrics_under_a_limiter(fit):
     def trainable(config):
         return {"loss": [math.nan, math.inf, 1, 2, 3][config["x"]], "size": -config["x"]}
@@ -88,6 +89,7 @@ def test_errors_nan_and_several_metrics_under_a_limiter(fit):
     assert later.recommend().params == {"x": 2}
 
 
+@pytest.mark.newest_only
 def test_repeater(fit):
     def trainable(config):
         return {"loss": config["x"] + config["__trial_index__"]}
