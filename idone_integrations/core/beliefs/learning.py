@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ..arrays import Bools, Floats, Ints
 from ..regression import linalg
@@ -54,10 +53,14 @@ def _targets(trials: Sequence[Observation], is_sound: Bools) -> Floats:
 
 def _by_how_far_they_got(stopped: Sequence[Observation]) -> list[Observation]:
     """Reports at different steps do not compare, but a pruner keeps the better trials longer."""
-    ends = [trial.curve.end if trial.curve else 0 for trial in stopped]
-    later = len(stopped) * rankdata(ends, "dense")
-    ranks = (rankdata(rankdata(column) - later) for column in value_matrix(stopped).T)
+    later = len(stopped) * _ranks(np.array([t.curve.end if t.curve else 0 for t in stopped]))
+    ranks = (_ranks(_ranks(column) - later) for column in value_matrix(stopped).T)
     return [replace(t, values=v) for t, v in zip(stopped, zip(*ranks, strict=True), strict=True)]
+
+
+def _ranks(values: Floats) -> Floats:
+    """Equal values share one."""
+    return np.unique(values, return_inverse=True)[1].astype(float)
 
 
 def _sample(targets: Floats) -> Ints:
