@@ -14,9 +14,10 @@ import numpy as np
 import optuna
 
 from ...core.arrays import Floats
+from ..pruning.pruners import PRUNERS
+from ..pruning.reports import until_pruned
 from ..real.scales import Span
 from ..real.studies import MOST_TRIALS, TRAININGS, TRIALS
-from ..running.pruning import PRUNERS, until_pruned
 from ..running.results import Result, Run, tenths
 from ..running.samplers import quiet
 

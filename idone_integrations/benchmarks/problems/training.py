@@ -10,8 +10,9 @@ from optuna.pruners import BasePruner
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
-from ..running.pruning import PRUNERS, until_pruned
-from ..running.screening import screened
+from ..pruning.pruners import PRUNERS
+from ..pruning.reports import until_pruned
+from ..pruning.screening import screened
 from .scales import scale_of
 from .yahpo import FAMILIES, digest, predictor
 

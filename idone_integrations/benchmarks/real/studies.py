@@ -11,10 +11,11 @@ from operator import attrgetter
 import numpy as np
 import optuna
 
-from ..running.pruning import PRUNERS, until_pruned
+from ..pruning.pruners import PRUNERS
+from ..pruning.reports import until_pruned
+from ..pruning.screening import screened
 from ..running.results import Result, Run, tenths
 from ..running.samplers import optuna_sampler, quiet
-from ..running.screening import screened
 from .jobs import JOBS
 from .jobs.losses import Step
 from .tables import Source, load

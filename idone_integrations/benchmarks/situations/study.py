@@ -14,6 +14,7 @@ from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.trial import TrialState
 
 from ...optuna_sampler.sampler import IDONESampler
+from ..pruning.reports import verdicts
 from ..running.results import Result, Run, tenths
 from ..running.samplers import optuna_sampler, quiet
 from .cells import TIMES, Cell
@@ -98,11 +99,8 @@ class Phase:
         trial.set_user_attr("result", result)
         steps, excess = reports.curve(trial.params["x"], rng)
         curve = zip(steps.tolist(), (result + excess).tolist(), strict=True)
-        for count, (step, value) in enumerate(curve, start=1):
-            trial.report(value, step)
-            if count % reports.interval or count == len(steps):
-                continue
-            if trial.should_prune():
+        for value, stops in verdicts(trial, curve, len(steps), reports.interval):
+            if stops:
                 if reports.stops_when_done:
                     trial.set_user_attr("result", value)
                 study.tell(trial, state=TrialState.PRUNED)

@@ -1,0 +1,1 @@
+"""Running trials under a pruner."""
