@@ -58,9 +58,10 @@ def grid(trial):
 def test_a_pickled_sampler(folder):
     opened = pickle.loads((folder / "sampler.pkl").read_bytes())
     fresh = IDONESampler(model=Advanced(max_knots=9), seed=7, stop_when_exhausted=True)
-    ours, expected = sequence(run(grid, 9, sampler=opened)), sequence(run(grid, 6, sampler=fresh))
-    assert (len(ours), ours[:2]) == (6, expected[:2])
-    assert ours == expected or opened._cost == "duration"
+    assert opened._options == fresh._options
+    assert opened._cost == (None if folder.name == "format-1" else "duration")
+    opened._cost = None  # durations differ from run to run
+    assert sequence(run(grid, 9, sampler=opened)) == sequence(run(grid, 6, sampler=fresh))
 
 
 def test_a_trials_plan(folder):

@@ -29,6 +29,15 @@ def test_the_gaussian_learns_a_valleys_shape():
     assert np.linalg.cond(np.cov((gaussian.draw(999, rng) @ ROTATION).T)) < 100  # at first, 90,000
 
 
+def test_a_far_point_that_was_not_drawn_moves_the_gaussian_like_a_long_draw():
+    gaussian = Gaussian(np.full(5, 0.5), 0.001)
+    points = gaussian.draw(gaussian.population_size, np.random.default_rng(0))
+    points[0] = 0.9  # enqueued, and 900 deviations away
+    gaussian.learn(points)
+    assert gaussian.m == pytest.approx(0.5, abs=0.003)
+    assert gaussian.deviations().max() < 0.002
+
+
 @pytest.mark.parametrize("how", ["straight", "resumed"])
 def test_a_slanted_valley_is_followed(how):
     assert best_in_the_valley(how, seed=0) < 0.05
