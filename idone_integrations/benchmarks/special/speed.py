@@ -116,6 +116,7 @@ def measure_speed(yahpo: Path | None) -> str:
         measure_pruners(),
         "",
         measure_summaries(),
+        "",
         measure_sources(),
         "",
         f"idone at trial 5,000: {late:.2f} ms, {late / early:.2f} times that at trial 500",
