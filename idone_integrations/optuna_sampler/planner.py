@@ -154,8 +154,8 @@ class Planner:
         publish_plan(self._study, self._trial, axes, params, with_cost=with_cost, held=held)
 
     def _draw(self, name: str, axis: Axis) -> None:
-        params, options = self._plan.params, self._record.engine.options
-        record, opening = self._record, self._plan.opening
+        record, params, opening = self._record, self._plan.params, self._plan.opening
+        options = record.engine.options
         is_alone = record.layout.known and record.engine.in_flight.keys() <= {self._trial.number}
         if opening is None and is_alone and name in options.knowledge.prior:
             opening = 0  # the best guess, for a branch that the first trial did not enter

@@ -40,10 +40,8 @@ class Started:
     def run(self) -> Run:
         past, start = self.past, STARTS[self.start]
         tables = [past.table, *past.other_tables * start.needs_other_tables]
-        name, digest = (
-            f"{past.job}-{self.start}:{past.table.name}",
-            "".join(t.digest for t in tables),
-        )
+        name = f"{past.job}-{self.start}:{past.table.name}"
+        digest = "".join(each.digest for each in tables)
         return Run(name, "idone", past.seed, start.trials, data_digest=digest)
 
     def measure(self, run: Run) -> Result:

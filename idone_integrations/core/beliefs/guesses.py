@@ -78,12 +78,13 @@ def _ends(given: Any) -> tuple[float, float] | None:
 
 def _among_choices(given: Any, axis: Choice) -> Guess | None:
     """A pair is a choice if it can be. Otherwise it is a range of the choices that are numbers."""
+    favoured: list[int] = []
     if (index := choice_index(axis, given)) is not None:
         favoured = [index]
     elif ends := _ends(given):
         numbers = sorted((each, i) for i, each in enumerate(axis.choices) if is_number(each))
         favoured = [i for each, i in numbers if ends[0] <= each <= ends[1]]
-    if index is None and not (ends and favoured):
+    if not favoured:
         return None
     count = len(axis.choices)
     inside: Bools = np.isin(np.arange(count), favoured)

@@ -71,10 +71,8 @@ class Fitted:
         avoid_stops = should_avoid_stops(region.rng, self.history)
         log_chance = self.feasibility.log_chance(region.rng, self.history, avoid_stops=avoid_stops)
         latest = self.history[self.count - len(self.latest) : self.count]
-        belief, first_rows = (
-            self.voices.belief(self.latest, latest, self.count),
-            self.feasibility.first_rows,
-        )
+        belief = self.voices.belief(self.latest, latest, self.count)
+        first_rows = self.feasibility.first_rows
         return Demands(region, running, log_chance, costs, first_rows, avoid_stops, belief)
 
     def _encode(self, rows: Sequence[int]) -> Floats:
