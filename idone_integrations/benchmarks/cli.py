@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .answers import suite as answers
+from .branches import suite as branches
 from .curves import suite as curves
 from .problems.catalogue import ALL_NAMES, find_problem
 from .problems.training import Training
@@ -43,9 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(warm.compare(args.problems, args.tables, _seeds(args, args.suite), _runner(args)))
         elif args.suite == "curves":
             print(_replay(args))
-        elif args.suite == "situations":
+        elif suite := {"situations": situations, "branches": branches}.get(args.suite):
             samplers, seeds = _optuna_samplers(args), _seeds(args, args.suite)
-            print(situations.compare(args.problems, samplers, seeds, _runner(args)))
+            print(suite.compare(args.problems, samplers, seeds, _runner(args)))
         else:
             _compare(args)
     except (ValueError, OSError) as error:
@@ -66,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
         f"binaryN, or any of {', '.join(ALL_NAMES)}; with --suite real, {', '.join(real.NAMES)}; "
         "with --suite situations, patterns such as 'plateau/*/50/none'; "
         "with --suite answers, jobs such as boosting; with --suite curves, families or files; "
-        "with --suite warm-start, jobs and starts"
+        "with --suite warm-start, jobs and starts; with --suite branches, names such as bowls20"
     )
     add("--problems", nargs="+", metavar="NAME", help=names)
     add("--samplers", nargs="+", choices=CONTESTANTS, help="the first is compared with the rest")

@@ -32,6 +32,7 @@ SUITES = {
     "warm-start": Suite((), ("idone",), seeds=8),  # its problems are the real jobs
     "curves": Suite((), ("random",), seeds=60),  # its problems are the files of --curves
     "situations": Suite((), ("idone", "tpe"), seeds=2),  # it draws its own problems
+    "branches": Suite((), ("idone", "tpe"), seeds=16),  # it has problems of its own
     "training": Suite(tuple(training.NAMES), ("idone", "idone-cost", "tpe"), seeds=48),
     "long": Suite(tuple(LONG_NAMES), ("idone", "tpe", "cma-es"), seeds=16),
     "integers": Suite(tuple(INTEGER_NAMES), ("idone", "advanced", "tpe"), seeds=10),

@@ -41,6 +41,14 @@ class Region:
         region.guide = points
         return region
 
+    def held_at(self, column: int, position: float) -> "Region":
+        """Its draws and moves leave that column as it is."""
+        region = copy.copy(self)
+        region.fixed = np.where(np.arange(len(self.space)) == column, position, self.fixed)
+        region.free = self.free[self.free != column]
+        region.moves = Moves(self.space, region.free, self.rng)
+        return region
+
     def settle(self, points: Floats) -> Floats:
         """The points as trials would really run them."""
         return self.structure.settle(points, self.guide, self.rng)

@@ -32,7 +32,7 @@ class Structure:
         off_bounds: bool,
     ) -> None:
         self.space, self.fixed, self._off_bounds = space, fixed, off_bounds
-        self._conditions, self._free = conditions, np.isnan(fixed)
+        self.conditions, self._free = conditions, np.isnan(fixed)
         self._known = {space.column[name]: Space({name: axis}) for name, axis in ranges.items()}
         self._certain = np.zeros(len(space), dtype=bool)
         self._certain[[space.column[n] for n in (*present, *ranges) if n in space.column]] = True
@@ -47,7 +47,7 @@ class Structure:
             points = np.where(self._own_range, self.space.off_bounds(points), points)
         for column, only in self._known.items():
             self._confine(points, column, only, np.zeros(len(points), dtype=int), rng)
-        for condition in self._conditions:
+        for condition in self.conditions:
             nearest, columns = condition.nearest(self.space, points), condition.columns
             for column, ranges in condition.ranges.items():
                 if column not in self._known:
@@ -60,7 +60,7 @@ class Structure:
         """Every distinct point that has the fixed positions, with `most` levels to an axis."""
         space, fixed = self.space, self.fixed
         steps: list[tuple[int, Condition | None]] = [(column, None) for column in self._known]
-        steps += [(c, each) for each in self._conditions for c in each.columns.tolist()]
+        steps += [(c, each) for each in self.conditions for c in each.columns.tolist()]
         steps = [(c, each) for c, each in steps if each is None or c not in self._known]
         plain = sorted(set(range(len(space))) - {column for column, _ in steps})
         # No more levels are ever listed than the caller can use.

@@ -16,6 +16,7 @@ from ..demands.demands import Demands
 from ..descents.descent import Descent, Trial
 from ..models import Advanced, Basic, PaperModel
 from ..pairwise.model import PairwiseModel
+from ..pairwise.rivals import Rivals
 from ..regression.kernel import kernel_units
 from ..space.encoding import Space
 from ..trials.observation import Observation
@@ -28,6 +29,7 @@ class DefaultSearch:
     def __init__(self, space: Space, memory: int, grown_at: int, knowledge: Knowledge) -> None:
         self._space, self._grown_at, self._knowledge = space, grown_at, knowledge
         self.model = PairwiseModel(space, memory)
+        self._rivals = Rivals()
         self._has_costs = False
         self._chain: ChainModel | None = None  # made at its first turn
         self._start_anew([])
@@ -56,6 +58,12 @@ class DefaultSearch:
                 self.schedule.add(trial)
 
     def propose(self, demands: Demands, history: Sequence[Observation]) -> Floats | None:
+        if (point := self._rivals.propose(demands, history)) is not None:
+            return point
+        last_rival_row = self._rivals.branches.last_rival_row
+        if self._trials and self._trials[0].observation.row <= last_rival_row:
+            # A descent keeps to one branch, so it waits until no other needs trials.
+            self._start_anew([t for t in self._trials if t.observation.row > last_rival_row])
         best = self.schedule.best
         if best and best.observation.sets_standard > history[best.observation.row].sets_standard:
             # It has turned out to be a stopped trial, or a freak.

@@ -1,0 +1,1 @@
+"""Spaces in which one parameter switches between many branches."""
