@@ -33,7 +33,8 @@ _LEAST_SHARE_TO_LEAP = 1 / 3  # of all names in a trial; a leap pays for the abs
 class PairwiseModel:
     def __init__(self, space: Space, memory: int) -> None:
         self._space = space
-        # 1 without a pruner. Under one, values are rough estimates and bad guesses cost little.
+        # 1 without a pruner. It falls with the share of steps that went to stopped trials, whose
+        # values are rough estimates, and which show that bad guesses cost little.
         self._caution = 1.0
         policy = Policy(memory, ranking, targets_by_objective, _RELEARN_TRIALS, _NEAR_COPY_UNITS)
         self._window = Window(self._prior(), policy)
@@ -76,7 +77,7 @@ class PairwiseModel:
         # Stopped trials may have new estimates.
         window.observations = [history[observation.row] for observation in window.observations]
         complete = sum(trial.complete for trial in window.observations)
-        caution = (complete / len(window.observations)) ** 2
+        caution = (complete / sum(trial.share for trial in window.observations)) ** 2
         if caution != self._caution:
             self._caution = caution
             window.prior = self._prior()
