@@ -101,7 +101,19 @@ def test_repeater(fit):
 
 
 @pytest.mark.newest_only
-def test_a_time_budget_leaves_unfinished_trials_out(fit):
+def test_ending_the_job_leaves_unfinished_trials_out(fit):
+    class Budget(tune.Stopper):
+        """What `time_budget_s` is made of, but spent in reports, so no clock decides the test."""
+
+        left = 3
+
+        def __call__(self, trial_id, result):
+            self.left -= result["loss"] == -1
+            return False
+
+        def stop_all(self):
+            return self.left <= 0
+
     def trainable(config):
         while config["x"]:
             reporter({"loss": -1})
@@ -109,8 +121,9 @@ def test_a_time_budget_leaves_unfinished_trials_out(fit):
         return {"loss": 5}
 
     search = IDONESearch(points_to_evaluate=[{"x": 0}])
-    stop_after_the_first = {"max_concurrent_trials": 1, "time_budget_s": 20}
-    fit(trainable, {"x": tune.randint(0, 99)}, search, -1, **stop_after_the_first)
+    space = {"x": tune.randint(0, 99)}
+    results = fit(trainable, space, search, -1, stop=Budget(), max_concurrent_trials=1)
+    assert results.get_best_result().metrics["loss"] == -1
     assert search.recommend().params == {"x": 0}
 
 
