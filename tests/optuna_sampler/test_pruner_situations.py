@@ -8,7 +8,7 @@ import numpy as np
 import optuna
 import pytest
 from objectives import new_study, run
-from optuna.pruners import MedianPruner, PatientPruner
+from optuna.pruners import MedianPruner, NopPruner, PatientPruner
 from optuna.samplers import PartialFixedSampler, RandomSampler, TPESampler
 from optuna.trial import TrialState
 from sqlalchemy import event
@@ -79,10 +79,16 @@ def test_the_leaders_are_the_trials_that_stand_today(sampler, least_x):
     assert regret(standing, least=0.35) < 0.03
 
 
-def after_an_easier_task(sampler):
-    easier = run(lambda t: follow(t, floor_of(t) - 2 + 1 / STEPS), 15, sampler=sampler)
+def after_an_easier_task(sampler, last_stops=0):
+    def easier(trial):
+        reports = floor_of(trial) - 2 + 1 / STEPS
+        if trial.number >= 15 - last_stops:
+            trial.report(reports[0], 1)
+            raise optuna.TrialPruned
+        return follow(trial, reports)
+
     study = new_study(pruner=IDONEPruner())
-    study.add_trials(easier.trials)
+    study.add_trials(run(easier, 15, sampler=sampler, pruner=NopPruner()).trials)
     study.optimize(training, 30)
     return study
 
@@ -94,8 +100,10 @@ def test_trials_that_our_sampler_ran_in_another_study_count_as_imported():
     assert study.trials[15].state == TrialState.COMPLETE
 
 
-def test_when_the_leaders_cannot_be_matched_some_trials_still_complete():
-    assert 2 <= len(complete(after_an_easier_task(TPESampler(seed=1)).trials[15:])) <= 10
+@pytest.mark.parametrize("last_stops", [0, 6])
+def test_when_the_leaders_cannot_be_matched_some_trials_still_complete(last_stops):
+    study = after_an_easier_task(RandomSampler(1), last_stops)
+    assert 2 <= len(complete(study.trials[15:])) <= 10
 
 
 @pytest.mark.newest_only

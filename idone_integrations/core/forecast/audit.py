@@ -38,7 +38,14 @@ class Audit:
         matched = float(np.mean([row[0] >= best_start for row in field.leaders.rows]))
         trials = _FEWEST_TRIALS + (_MOST_TRIALS - _FEWEST_TRIALS) * matched**1.5
         trainings = _LEAST_TRAININGS + _EARLY_TRAININGS / (3 + complete) ** 1.5
-        self._debt = max(float(shares[split:].sum()) / trainings, in_a_row / trials)
+        # The run may have begun with stops in the old task, whose starts would hide the change.
+        worst_start = max(row[0] for row in field.leaders.rows)
+        since_match = in_a_row - 1 - np.flatnonzero(recent[:, 0] <= worst_start).max(initial=-1)
+        self._debt = max(
+            float(shares[split:].sum()) / trainings,
+            in_a_row / trials,
+            int(since_match) / _FEWEST_TRIALS,
+        )
 
     def spares(self, row: Floats) -> bool:
         if self._debt < 1 or len(row) > self._recent.shape[1]:
