@@ -9,7 +9,7 @@ import numpy as np
 import optuna
 
 from ..reporting.report import Summary, curves_of, group, table, with_error
-from ..running.results import Result, Run, tenths
+from ..running.results import Result, Run, records_of, tenths
 from ..running.runner import NOTHING_TO_REPORT, Runner
 from ..running.samplers import optuna_sampler, quiet
 
@@ -30,7 +30,7 @@ class Branching:
         floors = rng.permutation(self.branches) / self.branches * self.highest_floor
         centres = rng.uniform(0.1, 0.9, (self.branches, self.floats))
         shared_centre = rng.uniform(0.1, 0.9, self.shared_floats)
-        improvements: list[tuple[int, float]] = []
+        regrets: list[float] = []
         clock = [time.process_time()]
 
         def objective(trial: optuna.Trial) -> float:
@@ -39,15 +39,14 @@ class Branching:
             own = np.array([trial.suggest_float(f"{branch}.{i}", 0, 1) for i in range(self.floats)])
             height = own if self.is_slope else np.square(own - centres[branch])
             regret = float(floors[branch] + height.sum() + np.square(shared - shared_centre).sum())
-            if not improvements or regret < improvements[-1][1]:
-                improvements.append((trial.number, regret))
+            regrets.append(regret)
             clock.append(time.process_time())
             return regret + rng.normal(0, self.noise)
 
         with quiet():
             sampler = optuna_sampler(run.sampler, run.problem)(seed=run.seed)
             optuna.create_study(sampler=sampler).optimize(objective, run.trials)
-        return Result(run, improvements, tenths(np.diff(clock).tolist()))
+        return Result(run, records_of(regrets), tenths(np.diff(clock).tolist()))
 
 
 _PROBLEMS = {

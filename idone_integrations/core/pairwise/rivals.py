@@ -51,7 +51,9 @@ class Rivals:
 
     def _catch_up(self, demands: Demands, column: int, history: Sequence[Observation]) -> None:
         space = demands.region.space
-        if (switch := (space.names[column], space.axes[column])) != self._switch:
+        switch, best = (space.names[column], space.axes[column]), self.branches.record_holder
+        # The best trial may have turned out to be a stopped one, or a freak.
+        if switch != self._switch or (best and not history[best.row].sets_standard):
             self.branches, self._switch, self._read = Branches(), switch, 0
         new, self._read = history[self._read :], len(history)
         levels = space.encode([trial.params for trial in new])[:, column]

@@ -54,6 +54,20 @@ def test_a_rival_that_begins_to_fail_is_given_up():
     assert 0 < max(others.values()) <= 10
 
 
+def test_untried_branches_take_nothing_from_a_leader_that_turns_out_to_be_a_freak():
+    def objective(trial):
+        value = trial.suggest_float("shared", 0, 1) + slopes(trial, count=200, step=100)
+        # It takes later curves to show that a result should be one of its trial's reports.
+        for step in range(3) if trial.number >= 30 else ():
+            trial.report(value + 2 - step, step)
+        return -1e6 if trial.number == 30 else value
+
+    study = run(objective, 30)
+    study.enqueue_trial({"shared": 0.9})
+    study.optimize(objective, 30)
+    assert all(trial.params["shared"] != 0.9 for trial in study.trials[35:])
+
+
 def test_a_rule_and_a_fixed_switch_hold_for_rivals():
     study = run(slopes, 40)
     study.sampler = IDONESampler(seed=0, allowed=lambda params: params["branch"] % 3 == 0)
