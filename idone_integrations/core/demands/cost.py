@@ -38,9 +38,9 @@ class CostModel:
         own = [not observation.imported for observation in priced]
         self._log_floor = np.logaddexp.reduce(log_costs[own]) + np.log(_PRICE_FLOOR_SHARE)
 
-    def log_price(self, points: Floats) -> Floats:
+    def log_price(self, points: Floats, share: Floats | float) -> Floats:
         log_whole_cost = self._offset + linalg.times(self._features(points), self._weights[:-1])
-        return np.asarray(np.logaddexp(log_whole_cost, self._log_floor))
+        return np.asarray(np.logaddexp(log_whole_cost + np.log(share), self._log_floor))
 
     def _features(self, points: Floats) -> Floats:
         space, units = self._space, kernel_units(self._space, points)

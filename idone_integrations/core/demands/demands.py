@@ -31,9 +31,9 @@ class Demands:
         is_weighed = self.log_chance or self.costs or self.belief.tables
         return not is_ruled and not is_weighed
 
-    def log_weight(self, points: Floats) -> Floats:
-        """The chance of being feasible times the belief, over the price."""
-        log_price = 0.0 if self.costs is None else self.costs.log_price(points)
+    def log_weight(self, points: Floats, share: Floats | float = 1.0) -> Floats:
+        """The chance of being feasible times the belief, over the price of `share` of a trial."""
+        log_price = np.log(share) if self.costs is None else self.costs.log_price(points, share)
         log_chance = np.zeros(len(points)) if self.log_chance is None else self.log_chance(points)
         return np.asarray(log_chance + self.belief.log_weight(points) - log_price)
 

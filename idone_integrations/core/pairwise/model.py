@@ -17,7 +17,7 @@ from ..regression.window import Policy, Window
 from ..space.encoding import Space
 from ..trials.observation import Observation
 from ..trials.targets import ranking, targets_and_order, targets_by_objective
-from .acquisition import ExpectedImprovement
+from .acquisition import ExpectedImprovement, share_under_pruner
 from .fair_chances import FairChances
 
 # The prior's deviation of each log length. Lengths that follow a few trials too closely mislead.
@@ -60,7 +60,7 @@ class PairwiseModel:
         chances = FairChances(self._space, demands.region.guide, self._window.points, targets)
         demands = replace(demands, region=demands.region.guided_by(self._window.points[order]))
         incumbent, parents = self._incumbent(demands, fit, targets, order)
-        score = self._score(demands, fit, incumbent, chances)
+        score = self._score(demands, fit, targets, incumbent, chances)
         if (best := best_mutation(score, demands.region, parents, _STEP_UNITS)) is None:
             return None
         if np.isfinite(parents[0]).mean() < _LEAST_SHARE_TO_LEAP:
@@ -103,12 +103,15 @@ class PairwiseModel:
         nearest = kernel_units(self._space, demands.region.settle(window.points[leaders]))
         return float(fit.mean(fit.similarity(nearest)).min()), window.points[leaders]
 
-    def _score(self, demands: Demands, fit: Fit, incumbent: float, chances: FairChances) -> Score:
+    def _score(
+        self, demands: Demands, fit: Fit, targets: Floats, incumbent: float, chances: FairChances
+    ) -> Score:
         waiting = fit.awaiting(kernel_units(self._space, demands.running))
         return ExpectedImprovement(
             # Single precision halves the cost, and is far finer than the least noise.
             Posterior(self._space, [waiting], precision=np.float32),
             partial(chances.incumbents, best=incumbent),
             self._caution * min(fit.factor.kernel.noise / _CLEAR_NOISE_SHARE, 1),
+            share_under_pruner(self._window.observations, targets),
             demands,
         )

@@ -75,7 +75,7 @@ def test_the_model_learns_whole_costs_from_parts():
         Observation({}, (0,), cost=cost * share, share=share, imported=True)
         for cost, share in zip(whole, shares, strict=True)
     ]
-    log_costs = CostModel(space, units, trials).log_price(units)  # imports set no floor
+    log_costs = CostModel(space, units, trials).log_price(units, share=1)  # imports set no floor
     assert log_costs == pytest.approx(np.log(whole), abs=0.3)
 
 
