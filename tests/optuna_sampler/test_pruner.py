@@ -289,6 +289,13 @@ def test_nan_is_stopped_among_flat_leaders_and_ever_sooner(floors):
     assert steps == [11, 6, 4, 3]
 
 
+def test_a_metric_that_is_measured_now_and_then_has_diverged_only_after_a_longer_gap():
+    steps = np.arange(21)
+    sparse = np.where(steps % 5, math.nan, 1 / (1 + steps))
+    assert stopped_at(study_with(sparse), sparse - 0.1) is None
+    assert stopped_at(study_with(sparse), np.where(steps > 5, math.nan, sparse - 0.1)) == 13
+
+
 def test_reports_that_go_the_wrong_way_stop_nothing():
     rng = np.random.default_rng(0)
     losses = [Curves(rng).smooth() for _ in range(20)]

@@ -175,6 +175,14 @@ def test_a_range_that_has_been_widened_is_judged_as_it_is_now():
     assert summarize(study).widen == {}
 
 
+def test_a_range_whose_bottom_is_in_sight_near_its_end_is_not_widened():
+    def objective(trial):
+        x, y = trial.suggest_float("x", 2, 6), trial.suggest_float("y", 0, 1)
+        return (x - 2.4) ** 2 + (y - 0.5) ** 2
+
+    assert summarize(run(objective, 30)).widen == {}
+
+
 def test_a_count_is_not_widened_below_one():
     study = run(
         lambda trial: trial.suggest_int("layers", 1, 9) + trial.suggest_float("x", 2, 9), 25

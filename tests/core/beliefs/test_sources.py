@@ -108,6 +108,16 @@ def test_todays_trials_show_which_source_to_trust(near, wrong):
     assert before < 0 < np.diff(belief_of(optimizer).log_weight(corners))
 
 
+def test_many_sources_that_agree_count_for_no_more_than_one(near):
+    corners = np.array([[0.1] * 6, [0.8] * 6])
+    one, many = (
+        belief_of(Optimizer(SPACE, source_studies=[near] * count)).log_weight(corners)
+        for count in (1, 5)
+    )
+    assert many == pytest.approx(one)
+    assert one[0] < one[1]
+
+
 def test_a_source_that_ran_the_wrong_way_costs_little(wrong):
     assert score(40, source_studies=[wrong]) < score(40) + 0.5
 

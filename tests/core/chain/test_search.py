@@ -33,6 +33,17 @@ def test_an_outlier_swamps_nothing(model):
     assert median_over_seeds(best) <= 1
 
 
+def test_a_valley_that_the_functions_cannot_fit_is_fitted_where_it_is_low():
+    def valley(params):
+        return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in pairwise(params.values()))
+
+    def score(seed):
+        optimizer = Optimizer(dict.fromkeys("abcdefgh", Int(-5, 10)), model="advanced", seed=seed)
+        return np.log10(1 + min(map(valley, drive(optimizer, valley, 150))))
+
+    assert np.mean([score(seed) for seed in range(12)]) < 2.5  # 2.3; if all count alike, 2.7
+
+
 def test_advanced_links_neighbouring_choices():
     def mismatches(params):
         return sum(b != (2 * a + 1) % 3 for a, b in pairwise(params.values()))
@@ -160,6 +171,19 @@ def test_the_search_whose_turn_went_better_gets_the_next_ones(winner):
             turns.append(turn)
         schedule.add(Trial(20 * units, units, trial(row, 1 if isinstance(turn, winner) else 2)))
     assert [type(turn) for turn in turns[:5]] == [Descent, Round, winner, winner, winner]
+
+
+def test_categories_get_as_many_trials_each_as_the_floats_got_in_a_descent():
+    space = Space(dict.fromkeys("ab", Float(0, 1)) | dict.fromkeys("cdefgh", Choice([0, 1])))
+    schedule, rng, descent = Schedule(space, Knowledge()), np.random.default_rng(0), None
+    for row in range(999):
+        point = np.append(rng.random(2), rng.integers(2, size=6))
+        schedule.add(Trial(point, point, trial(row, 1)))
+        if isinstance(schedule.turn, Descent):
+            descent = schedule.turn
+        elif descent:
+            break
+    assert schedule.turn.trials_left == 3 * descent.count
 
 
 @pytest.mark.parametrize(("axis", "has_turns"), [(Choice(range(6)), True), (Float(0, 5), False)])

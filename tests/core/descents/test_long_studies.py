@@ -6,7 +6,10 @@ import pytest
 from objectives import distinct, drive, new_study
 
 from idone_integrations import Choice, Float, IDONESampler, Int, Optimizer
+from idone_integrations.core.descents.descent import Descent, Trial
 from idone_integrations.core.descents.gaussian import Gaussian
+from idone_integrations.core.space.encoding import Space
+from idone_integrations.core.trials.observation import Observation
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.geomspace(1, 300, 5)
 NAMES = [f"x{i}" for i in range(5)]
@@ -20,13 +23,36 @@ def valley(trial):
     return slanted({name: trial.suggest_float(name, 0, 1) for name in NAMES})
 
 
-def test_the_gaussian_learns_a_valleys_shape():
-    rng, gaussian = np.random.default_rng(0), Gaussian(np.full(5, 0.6), 0.1)
-    for _ in range(120):
+def learnt(generations, seed):
+    rng, gaussian = np.random.default_rng(seed), Gaussian(np.full(5, 0.6), 0.1)
+    for _ in range(generations):
         points = gaussian.draw(gaussian.population_size, rng)
         gaussian.learn(points[np.square((points - 0.35) @ ROTATION).sum(axis=1).argsort()])
+    return gaussian
+
+
+def misfit(gaussian):
+    return np.linalg.cond(np.cov((gaussian.draw(999, np.random.default_rng(0)) @ ROTATION).T))
+
+
+def test_the_gaussian_learns_a_valleys_shape():
+    gaussian = learnt(generations=120, seed=0)
     assert gaussian.m == pytest.approx(0.35, abs=1e-3)
-    assert np.linalg.cond(np.cov((gaussian.draw(999, rng) @ ROTATION).T)) < 100  # at first, 90,000
+    assert misfit(gaussian) < 100  # at first, 90,000
+
+
+def test_the_gaussian_learns_it_sooner_than_at_the_usual_rates():
+    misfits = [misfit(learnt(generations=70, seed=seed)) for seed in range(30)]
+    assert np.median(misfits) < 20  # 10; at the usual rates, 35 to 45
+
+
+def test_a_descent_on_noise_alone_comes_to_an_end():
+    rng, space = np.random.default_rng(0), Space(dict.fromkeys(NAMES, Float(0, 1)))
+    descent = Descent(space, np.full(5, 0.5), np.arange(5), Gaussian(np.full(5, 0.5), 0.1))
+    while not descent.is_over and descent.count < 999:
+        (point,) = descent.gaussian.draw(1, rng)
+        descent.add(Trial(point, point, Observation({}, (rng.normal(),))))
+    assert 100 < descent.count < 400
 
 
 def test_a_far_point_that_was_not_drawn_moves_the_gaussian_like_a_long_draw():
