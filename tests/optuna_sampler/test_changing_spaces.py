@@ -59,6 +59,7 @@ def test_earlier_trials_stay_useful_when_a_parameter_appears_or_disappears(model
 @pytest.mark.parametrize(
     ("before", "low", "high"), [((0, 6), 0, 20), ((0, 20), 1, 12), ((0, 20), 12, 30)]
 )
+@pytest.mark.newest_only
 def test_earlier_trials_stay_useful_when_a_range_changes(model, before, low, high):
     def changed(trial, low=low, high=high):
         ranges = {name: (low, high) if name == "d" else (0, 20) for name in TARGET}

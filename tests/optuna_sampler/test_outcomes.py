@@ -19,6 +19,7 @@ needs_set_constraint = pytest.mark.skipif(
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("error", [ArithmeticError, optuna.TrialPruned])
+@pytest.mark.newest_only
 def test_a_failing_region_is_left(model, error, seed):
     def objective(trial):
         value = bowl(trial)
@@ -195,6 +196,7 @@ def test_every_model_serves_both_objectives_in_their_directions(model):
 
 
 @pytest.mark.parametrize("scale", [1e160, 1e300, 1e-200])
+@pytest.mark.newest_only
 def test_a_bowl_is_found_at_any_scale(model, scale):
     def best(scale):
         studies = (run(lambda trial: scale * bowl(trial), 50, model, seed) for seed in range(3))

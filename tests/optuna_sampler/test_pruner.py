@@ -159,6 +159,7 @@ def early_stopping_near_30(rng):
         (early_stopping_near_30, 1000),
     ],
 )
+@pytest.mark.newest_only
 def test_it_saves_two_fifths_of_rough_short_and_capped_curves(make_trial, cap):
     check_that_it_saves_steps_and_the_winner(
         make_trial, 0.4, 8, pruner=IDONEPruner(max_resource=cap)

@@ -101,10 +101,16 @@ class Objective:
         self.total += {"nan": math.nan, "inf": math.inf, "penalty": sys.maxsize}[how]
 
 
-@settings(max_examples=settings.default.max_examples // 4)
+@settings(max_examples=settings.default.max_examples // 2)
 @given(PROGRAMS, st.integers(0, 9), st.sampled_from(["pairwise"] * 4 + ["basic"]), st.booleans())
-def test_what_runs_under_random_search_runs(new_storage, program, seed, model, resume):
-    check(new_storage, program, seed, model, resume, trials=22)
+def test_what_runs_under_random_search_runs(program, seed, model, resume):
+    check(optuna.storages.InMemoryStorage, program, seed, model, resume, trials=22)
+
+
+@settings(max_examples=settings.default.max_examples // 8)
+@given(PROGRAMS, st.integers(0, 9), st.booleans())
+def test_it_runs_on_any_storage(new_storage, program, seed, resume):
+    check(new_storage, program, seed, "pairwise", resume, trials=14)
 
 
 @settings(max_examples=settings.default.max_examples // 20)

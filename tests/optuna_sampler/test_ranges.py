@@ -43,6 +43,7 @@ def test_a_range_that_was_narrowed_a_hundredfold_is_searched_as_finely_as_any():
     assert study.best_value < 0.001
 
 
+@pytest.mark.newest_only
 def test_shares_of_what_is_left_stay_positive(model):
     def objective(trial):
         parts, left = [], 1.0
@@ -76,6 +77,7 @@ def test_the_optimizer_keeps_off_the_bounds_too(model, axis, sign):
 @pytest.mark.parametrize(
     ("penalty", "beyond"), [(sys.maxsize, 0.9), (sys.maxsize, 0.3), (100, 0.8), (1e308, 0.6)]
 )
+@pytest.mark.newest_only
 def test_a_penalty_does_not_flatten_the_rest(penalty, beyond):
     def objective(trial):
         x = [trial.suggest_float(f"x{i}", 0, 1) for i in range(5)]

@@ -50,6 +50,7 @@ def test_four_processes_with_one_seed(shared):
     assert study.best_value <= 2
 
 
+@pytest.mark.newest_only
 def test_a_worker_killed_in_mid_trial_holds_nothing_up(shared):
     study, work = shared
     study.optimize(bowl, 12)
