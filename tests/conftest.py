@@ -11,7 +11,9 @@ os.environ["MPLBACKEND"] = "Agg"
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
-@pytest.fixture(params=["pairwise", "advanced", "basic"])
+@pytest.fixture(
+    params=["pairwise", "advanced", pytest.param("basic", marks=pytest.mark.newest_only)]
+)
 def model(request):
     return request.param
 

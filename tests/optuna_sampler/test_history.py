@@ -29,7 +29,7 @@ def test_a_study_resumed_eight_times_with_one_seed_repeats_nothing(model, tmp_pa
     assert distinct(study.trials) == 40
 
 
-@pytest.mark.parametrize("count", [150, 10_000])
+@pytest.mark.parametrize("count", [150, pytest.param(10_000, marks=pytest.mark.newest_only)])
 def test_added_trials_count_from_the_first_suggestion(model, count):
     study = new_study(model)
     study.add_trials(made_up_trials(count))

@@ -54,7 +54,10 @@ def define_by_run(trial):
     trial.suggest_int("x", 0, 7)
 
 
-@pytest.mark.parametrize("space", [define_by_run, {"x": IntDistribution(0, 7)}])
+@pytest.mark.parametrize(
+    "space",
+    [define_by_run, pytest.param({"x": IntDistribution(0, 7)}, marks=pytest.mark.newest_only)],
+)
 def test_optunas_own_spaces_through_optuna_search(fit, space):
     search = OptunaSearch(space, "loss", "min", sampler=IDONESampler(seed=0))
     results = fit(lambda config: {"loss": config["x"]}, {}, search, 8, max_concurrent_trials=2)

@@ -1,4 +1,5 @@
 import math
+from itertools import islice
 
 import numpy as np
 import optuna
@@ -72,7 +73,8 @@ def test_a_slanted_valley_is_followed(how):
 def test_eight_workers_follow_a_slanted_valley():
     # One run in six ends above the bound, and another processor's rounding acts as another seed.
     # The median is 0.003 with descents, and 0.8 without them.
-    assert np.median([best_in_the_valley("eight workers", seed) for seed in range(5)]) < 0.2
+    good = (seed for seed in range(5) if best_in_the_valley("eight workers", seed) < 0.2)
+    assert len(list(islice(good, 3))) == 3
 
 
 def best_in_the_valley(how, seed):
