@@ -6,36 +6,34 @@ object. A framework that has not been loaded can have made none.
 
 import sys
 
-from .core.answers.study import Record
 from .core.beliefs.learning import lesson_of
 from .core.beliefs.lessons import Lesson
+from .core.study.study import Study
 
 
-def record_of(source: object, argument: str = "source") -> Record:
+def study_of(source: object, argument: str = "source") -> Study:
     from .standalone.optimizer import Optimizer
 
     if isinstance(source, Optimizer):
-        return source._record()
+        return source._snapshot()
     if "optuna" in sys.modules:
-        from optuna.study import Study
+        import optuna
 
-        from .optuna_sampler.sampler import IDONESampler
-        from .optuna_sampler.whole_study import read_study
+        from .optuna_sampler.reader import read_study
 
-        if isinstance(source, Study):
-            if isinstance(source.sampler, IDONESampler):  # its rules say what may run today
-                return source.sampler._record_of(source)
+        if isinstance(source, optuna.Study):
             return read_study(source)
     if "ray.tune" in sys.modules:
         from ray.tune import ExperimentAnalysis, ResultGrid
 
         from .ray_searcher.searcher import IDONESearch
         from .ray_searcher.trials.any_job import read_job
+        from .ray_searcher.trials.logs import LoggedJob
 
         if isinstance(source, IDONESearch):
-            return source._record()
+            return source._snapshot()
         if isinstance(source, ResultGrid | ExperimentAnalysis):
-            return read_job(source)
+            return read_job(LoggedJob.of(source))
     raise ValueError(
         f"{argument} must be a Study, an Optimizer, an IDONESearch or a ResultGrid, got {source!r}."
     )
@@ -48,10 +46,5 @@ def lessons_of(sources: object) -> tuple[Lesson, ...]:
         raise ValueError(
             f"source_studies must be a list, such as [last_week], got a {type(sources).__name__}."
         )
-    records = (record_of(each, f"source_studies[{i}]") for i, each in enumerate(sources))
-    return tuple(map(_lesson_of, records))
-
-
-def _lesson_of(record: Record) -> Lesson:
-    stands = [not trial.complete or record.is_usable(trial) for trial in record.trials]
-    return lesson_of(record.layout.space, record.trials, stands)
+    named = ((each, f"source_studies[{i}]") for i, each in enumerate(sources))
+    return tuple(lesson_of(study_of(*each)) for each in named)

@@ -1,5 +1,6 @@
 """Driving IDONESearch as Tune does, without starting Ray."""
 
+import signal
 import uuid
 
 from objectives import TARGET
@@ -33,3 +34,15 @@ def suggest_and_tell(search, objective, trials):
 
 def history_of(search):
     return search.get_state()["experiment"]["history"]
+
+
+def interrupted_once(flag, when):
+    """Settings for a job that gets Ctrl-C at the first result for which `when` holds."""
+
+    class Interrupts(tune.Callback):
+        def on_trial_result(self, iteration, trials, trial, result, **info):
+            if not flag.exists() and when(result):
+                flag.touch()
+                signal.raise_signal(signal.SIGINT)
+
+    return {"callbacks": [Interrupts()]}

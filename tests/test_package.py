@@ -1,5 +1,6 @@
 import inspect
 import re
+from importlib.metadata import version
 
 import pytest
 from objectives import ROOT, python
@@ -46,3 +47,8 @@ def test_the_reference_has_every_public_name_and_argument():
             arguments = [each.split("=")[0].strip() for each in written.split(",")]
             real = inspect.signature(getattr(module, name)).parameters
             assert [each for each in arguments if each != "*"] == [n for n in real if n[0] != "_"]
+
+
+def test_the_version_is_the_installed_one_and_heads_the_changelog():
+    newest = re.search(r"^## (.*)", (ROOT / "docs" / "changelog.md").read_text(), re.MULTILINE)[1]
+    assert idone_integrations.__version__ == version("idone-integrations") == newest

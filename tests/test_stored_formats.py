@@ -31,8 +31,8 @@ from idone_integrations.benchmarks.running.results import Run, read_results
 from idone_integrations.core.loop import stored
 from idone_integrations.optuna_sampler.storage import (
     comes_from_elsewhere,
-    held_names,
     is_planned,
+    latest_held_values,
     read_plan,
     was_told_by_tune,
 )
@@ -169,8 +169,8 @@ def test_costs_and_curves_are_kept():
     search = IDONESearch()
     search.restore(SECOND / "search.checkpoint")
     optimizer = pickle.loads((SECOND / "optimizer.pkl").read_bytes())
-    assert [trial.cost for trial in optimizer._engine.history] == [None, 3, None]
-    assert (search._cost, search._experiment.engine.history[0].cost) == ("duration", 3)
+    assert [trial.cost for trial in optimizer._engine.study.trials] == [None, 3, None]
+    assert (search._cost, search._experiment.engine.study.trials[0].cost) == ("duration", 3)
 
 
 def test_the_first_releases_curves_still_judge_a_stopped_trial(folder):
@@ -195,15 +195,18 @@ def test_a_value_in_tunes_snapshots():
 def test_a_plans_origin_its_held_names_and_tunes_mark():
     trial = run(grid, 2).trials[1]
     trial.system_attrs = json.loads((FIXTURES / "plan-with-origin-1.json").read_text())
-    assert [comes_from_elsewhere([trial], name) for name in ("earlier", "other")] == [set(), {1}]
-    assert (held_names(trial), was_told_by_tune(trial)) == (["x"], True)
+    assert [comes_from_elsewhere([trial], [trial], name) for name in ("earlier", "other")] == [
+        set(),
+        {1},
+    ]
+    assert (list(latest_held_values([trial])), was_told_by_tune(trial)) == (["x"], True)
 
 
 def test_a_checkpoint_with_verdicts_that_had_not_arrived():
     search = IDONESearch()
     search.restore(FIXTURES / "verdicts-3.checkpoint")
     search.on_trial_complete("poor", {"loss": 9.25, "training_iteration": 4})
-    assert [trial.estimated for trial in search._experiment.engine.history] == [True]
+    assert [trial.estimated for trial in search._experiment.engine.study.trials] == [True]
 
 
 def test_a_pickle_with_a_users_attribute():

@@ -4,11 +4,10 @@ import itertools
 from typing import Any
 
 from optuna.distributions import BaseDistribution
-from optuna.samplers import PartialFixedSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from ..core.candidates.rules import Allowed, as_rule
+from ..core.candidates.rules import as_rule
 from ..core.loop.request import Request
 from ..core.loop.startup import first_value
 from ..core.models import check_size
@@ -26,16 +25,15 @@ _MOST_TURNS = 2  # a trial that takes more is planned anew only to avoid a repea
 class Planner:
     """Makes one trial's plan, and makes it anew when the trial takes an unforeseen turn."""
 
-    def __init__(
-        self, record: StudyRecord, study: Study, trial: FrozenTrial, allowed: Allowed | None
-    ) -> None:
-        self._record, self._study, self._trial, self._allowed = record, study, trial, allowed
+    def __init__(self, record: StudyRecord, study: Study, trial: FrozenTrial) -> None:
+        self._record, self._study, self._trial = record, study, trial
+        self._allowed = record.rules.allowed
         self._plan = record.plan_of(trial)
 
     def begin(self, search_space: dict[str, BaseDistribution]) -> Params:
         """Plan the whole trial, and give the values that Optuna may have in advance."""
         layout, plan = self._record.layout, self._plan
-        held = self._held_fixed(search_space)
+        held = self._held_fixed()
         plan.held, plan.fixed = list(held), held | plan.fixed
         knowledge = self._record.engine.options.knowledge
         # Until a trial has shown the space, the numbers alone keep workers apart.
@@ -72,8 +70,8 @@ class Planner:
             record.layout.learn(axes, trial.params, whole=True)
         if not record.layout.known or record.has_waiting_trials:
             return False
-        record.engine.running(trial.number, record.received(trial))
-        held = self._held_fixed(None)
+        record.study.start(trial.number, record.received(trial))
+        held = self._held_fixed()
         rule = as_rule(self._allowed, (KeyError,))
         return record.engine.exhausted(Request(len(all_trials(study)), rule, held))
 
@@ -97,10 +95,10 @@ class Planner:
             plan.params, plan.compared = plan.params | trial.params, len(trial.params)
             if not self._fits(name, axis):
                 self._draw(name, axis)
-            record.engine.running(trial.number, plan.params)
+            record.study.start(trial.number, plan.params)
             if not _has_few_values(trial, axis) or not record.engine.clashes(trial.number):
                 return
-        record.update(all_trials(self._study))
+        record.update(self._study, all_trials(self._study))
         record.layout.declare(name, axis)
         self._make({name: axis})
 
@@ -128,7 +126,9 @@ class Planner:
             self._publish()
             if not proposal.must_be_unique:
                 return
-            if not record.update(all_trials(self._study)) or not record.engine.clashes(number):
+            if not record.update(self._study, all_trials(self._study)) or not record.engine.clashes(
+                number
+            ):
                 return
             plan.opening = None
 
@@ -144,7 +144,7 @@ class Planner:
             plan.params, plan.compared = plan.params | trial.params, len(trial.params)
         layout.declare(name, axis, next(reversed(trial.params), None))
         self._draw(name, axis)
-        engine.running(trial.number, plan.params)
+        record.study.start(trial.number, plan.params)
         if name in record.translator.ambiguous:
             self._publish()
 
@@ -156,7 +156,7 @@ class Planner:
     def _draw(self, name: str, axis: Axis) -> None:
         record, params, opening = self._record, self._plan.params, self._plan.opening
         options = record.engine.options
-        is_alone = record.layout.known and record.engine.in_flight.keys() <= {self._trial.number}
+        is_alone = record.layout.known and record.study.running.keys() <= {self._trial.number}
         if opening is None and is_alone and name in options.knowledge.prior:
             opening = 0  # the best guess, for a branch that the first trial did not enter
         rule = as_rule(self._allowed, (Exception,))
@@ -171,18 +171,10 @@ class Planner:
             plan.compared += 1
         return True
 
-    def _held_fixed(self, free: dict[str, BaseDistribution] | None) -> Params:
-        """PartialFixedSampler takes its parameters out of the space, but tells their values."""
-        outer = self._study.sampler
-        if not isinstance(outer, PartialFixedSampler):
-            return {}
-        if free is None:
-            free = outer.infer_relative_search_space(self._study, self._trial)
-        return {
-            name: outer.sample_independent(self._study, self._trial, name, distribution)
-            for name, distribution in self._record.distributions().items()
-            if name not in free
-        }
+    def _held_fixed(self) -> Params:
+        """By a `PartialFixedSampler`, of the parameters that the space is known to have."""
+        known = self._record.layout.axes
+        return {name: value for name, value in self._record.study.fixed.items() if name in known}
 
 
 def _has_few_values(trial: FrozenTrial, axis: Axis) -> bool:

@@ -2,21 +2,22 @@
 
 import math
 import threading
-from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Literal
 
+from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.pruners import BasePruner
-from optuna.study import Study, StudyDirection
+from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from ..core import checks
 from ..core.forecast.curve import Curve
-from ..core.forecast.race import Race
 from ..core.loop import stored
-from .reading import Bookmark
-from .standards import Standards, breaks
-from .storage import all_trials, comes_from_elsewhere, constraints_of
+from ..core.pruning import StoppingPolicy
+from ..core.study.observation import Observation
+from .reader import StudyReader
+from .rules import Rules, rules_of
+from .storage import all_trials, constraints_of
 
 _GROWTH = 1.15  # of a curve, from one forecast to the next; in between, a call is quick
 
@@ -42,7 +43,7 @@ class IDONEPruner(BasePruner):
                 f"n_warmup_steps is {n_warmup_steps}, past max_resource={max_resource}, so no "
                 "trial could be stopped. Shorten the warm-up, or use optuna.pruners.NopPruner."
             )
-        self._reading: _Reading | None = None
+        self._judge: _Judge | None = None
         self._lock = threading.Lock()
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
@@ -50,13 +51,17 @@ class IDONEPruner(BasePruner):
             return False
         with self._lock:
             # An interrupted update must not be continued.
-            reading, self._reading = self._reading, None
-            trials = all_trials(study)
-            if reading is None or not reading.follows(study, trials):
-                reading = _Reading(study)
-            reading.update(trials)
-            self._reading = reading
-            return reading.should_stop(study, trial, self._last_step)
+            judge, self._judge = self._judge, None
+            trials, rules = all_trials(study), rules_of(study.sampler) or Rules()
+            if (
+                judge is None
+                or judge.reader.rules != rules
+                or not judge.reader.follows(study, trials)
+            ):
+                judge = _Judge(StudyReader(study, rules, needs_params=False))
+            judge.reader.update(study, trials)
+            self._judge = judge
+            return judge.should_stop(trial, self._last_step)
 
     def __getstate__(self) -> stored.Plain:
         plain = {"last_step": self._last_step, "warmup_steps": self._warmup_steps}
@@ -69,71 +74,54 @@ class IDONEPruner(BasePruner):
         stored.restore_attributes(self, state)
 
 
-class _Reading:
-    """One study as a race, kept up to date from the study's own trials."""
+class _Judge:
+    """Puts one study's running trials to the stopping policy."""
 
-    def __init__(self, study: Study) -> None:
-        self._name, self._direction = study.study_name, study.direction
-        self._sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
-        self._bookmark, self._race, self._standards = Bookmark(), Race(), Standards()
-        self._complete: dict[int, FrozenTrial] = {}
-        self._stands: dict[int, Callable[[Any], bool]] = {}  # as each running trial sees it
-        self._spared_at: dict[int, int] = {}  # its count of reports when it last had a forecast
-        self._running: dict[int, FrozenTrial] = {}
+    def __init__(self, reader: StudyReader) -> None:
+        self.reader, self._policy = reader, StoppingPolicy(reader.study)
+        self._spared_at: dict[int, int] = {}  # A trial's count of reports at its last forecast.
 
-    def follows(self, study: Study, trials: Sequence[FrozenTrial]) -> bool:
-        same = (study.study_name, study.direction) == (self._name, self._direction)
-        return same and self._bookmark.fits(trials)
-
-    def update(self, trials: Sequence[FrozenTrial]) -> None:
-        unread = self._bookmark.advance(trials)
-        self._running = {t.number: t for t in unread if t.state == TrialState.RUNNING}
-        if not (ended := [trial for trial in unread if trial.state.is_finished()]):
-            return
-        imported = comes_from_elsewhere(ended, self._name)
-        for trial in ended:
-            self._stands.pop(trial.number, None)
-            self._spared_at.pop(trial.number, None)
-            if trial.number not in imported:
-                self._read(trial)
-
-    def should_stop(self, study: Study, trial: FrozenTrial, cap: int | None) -> bool:
+    def should_stop(self, trial: FrozenTrial, cap: int | None) -> bool:
+        number, reports, running = trial.number, trial.intermediate_values, self.reader.unfinished
+        self._spared_at = {key: count for key, count in self._spared_at.items() if key in running}
         # The attributes of the trial that Optuna hands over would cost further queries.
-        number, reports = trial.number, trial.intermediate_values
-        today = self._running.get(number, trial)
-        if number not in self._stands:
-            self._standards.note(today)
-            are_met, complete, sampler = self._standards.are_met, self._complete, study.sampler
-            self._stands[number] = cache(lambda earlier: are_met(complete[earlier], today, sampler))
-        if breaks(constraints_of(today)):
-            return any(map(self._stands[number], self._complete))
+        stored = running.get(number, trial)
+        if _is_infeasible(stored):
+            return next(self.reader.study.incumbents(), None) is not None
         has_hardly_grown = len(reports) < _GROWTH * self._spared_at.get(number, 0)
         if not reports or (has_hardly_grown and math.isfinite(next(reversed(reports.values())))):
             return False
-        if list(reports) != sorted(reports):  # such steps name instances, and are no progress
+        if list(reports) != sorted(reports):  # Such steps name instances, and are no progress.
             return False
 
         def rivals() -> list[Curve]:
-            others = (other for other in self._running.values() if other is not today)
-            return [self._curve(other) for other in others if _competes(other)]
+            others = (
+                t for t in running.values() if t is not stored and t.state == TrialState.RUNNING
+            )
+            return [
+                self._curve(t) for t in others if t.intermediate_values and not _is_infeasible(t)
+            ]
 
-        stops = self._race.should_stop(self._curve(trial), rivals, cap, self._stands[number])
+        def compares(incumbent: Observation) -> bool:
+            return _lies_within(incumbent, stored.distributions)
+
+        stops = self._policy.should_stop(self._curve(trial), rivals, cap, compares)
         self._spared_at[number] = 0 if stops else len(reports)
         return stops
 
-    def _read(self, trial: FrozenTrial) -> None:
-        self._standards.note(trial)
-        if trial.state == TrialState.COMPLETE:
-            self._complete[trial.number] = trial
-            if trial.intermediate_values:
-                result = self._sign * trial.values[0]
-                self._race.add_complete(trial.number, self._curve(trial), result)
-        elif trial.state == TrialState.PRUNED and _competes(trial):
-            self._race.add_stopped(self._curve(trial))
-
     def _curve(self, trial: FrozenTrial) -> Curve:
-        return Curve.of_numbers(trial.intermediate_values, self._sign)
+        return Curve.of_numbers(trial.intermediate_values, self.reader.study.signs[0])
 
 
-def _competes(trial: FrozenTrial) -> bool:
-    return bool(trial.intermediate_values) and not breaks(constraints_of(trial))
+def _is_infeasible(trial: FrozenTrial) -> bool:
+    return any(value > 0 for value in constraints_of(trial).values())
+
+
+def _lies_within(trial: Observation, ranges: Mapping[str, BaseDistribution]) -> bool:
+    """Where a range depends on a branch, a trial has to beat only those that its own range has."""
+    for name, value in trial.params.items():
+        if name in ranges and not isinstance(ranges[name], CategoricalDistribution):
+            bounds = vars(ranges[name])
+            if isinstance(value, int | float) and not bounds["low"] <= value <= bounds["high"]:
+                return False
+    return True

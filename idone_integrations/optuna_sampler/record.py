@@ -1,25 +1,25 @@
-"""One study as the core sees it, kept up to date from the study's own trials."""
+"""What the sampler keeps for one study: its trials, the models, and the running trials' plans."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+import optuna
 from optuna.distributions import BaseDistribution
-from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.forecast.curve import Curve
 from ..core.loop.engine import Engine
 from ..core.loop.options import Options
+from ..core.space.axes import Choice
 from ..core.space.encoding import Params
-from ..core.space.learnt_layout import LearntLayout
-from ..core.trials.costs import Cost, CostReader
-from ..core.trials.observation import Ending, Outcome
-from .distributions import Translator
-from .reading import Bookmark
+from ..core.study.costs import Cost, CostReader
+from ..core.study.observation import Origin
+from ..core.study.study import Study
+from . import storage
+from .reader import StudyReader
 from .review import Review
-from .storage import comes_from_elsewhere, constraints_of, is_planned, read_plan
-from .under_tune import reports_if_ended_by_tune
+from .rules import Rules
 
 
 @dataclass
@@ -37,21 +37,21 @@ class Plan:
     opening: int | None = None
 
 
-class StudyRecord:
-    def __init__(self, study: Study, options: Options, spare_names: int) -> None:
-        self.name, self.signs = study.study_name, _signs(study)
-        self.layout = LearntLayout(spare_names)
-        self.engine = Engine(options, self.layout)
-        self.translator = Translator()
+class StudyRecord(StudyReader):
+    def __init__(
+        self, study: optuna.Study, rules: Rules, options: Options, spare_names: int
+    ) -> None:
+        super().__init__(study, rules, spare_names)
+        self.engine = Engine(options, self.study)
         self.plans: dict[int, Plan] = {}
         self.cost: Cost = None
-        self.has_waiting_trials = False
         self.review = Review(options.knowledge)
-        self._bookmark, self._costs = Bookmark(), CostReader()
+        self._has_judged_earlier_trials = False
+        self._costs = CostReader()
 
-    def follows(self, study: Study, trials: Sequence[FrozenTrial]) -> bool:
-        same = (study.study_name, _signs(study)) == (self.name, self.signs)
-        return same and self._bookmark.fits(trials)
+    @property
+    def has_waiting_trials(self) -> bool:
+        return any(trial.state == TrialState.WAITING for trial in self.unfinished.values())
 
     def distributions(self) -> dict[str, BaseDistribution]:
         """Of the names that the layout holds. A study may have had ever so many others."""
@@ -60,61 +60,68 @@ class StudyRecord:
 
     def plan_of(self, trial: FrozenTrial) -> Plan:
         if trial.number not in self.plans:
-            enqueued = dict(trial.system_attrs.get("fixed_params", {}))
+            enqueued = dict(storage.enqueued_values(trial))
             self.plans[trial.number] = Plan(trial.datetime_start, fixed=enqueued)
         return self.plans[trial.number]
 
-    def update(self, trials: Sequence[FrozenTrial]) -> bool:
-        """Read what is new or still running. True if that was more than one trial."""
-        unread = self._bookmark.advance(trials)
-        self.has_waiting_trials = any(trial.state == TrialState.WAITING for trial in unread)
-        foreign = comes_from_elsewhere([t for t in unread if t.state.is_finished()], self.name)
-        # In the order in which they ended, which is how a sampler that was there has seen them.
-        for trial in sorted(unread, key=lambda trial: trial.datetime_complete or datetime.max):
-            if trial.state.is_finished():
-                self._read_finished(trial, is_foreign=trial.number in foreign)
-            else:
-                self.layout.declare_all(self.translator.stored_axes(trial.distributions))
-                if expected := self._expected(trial):
-                    self.engine.running(trial.number, expected)
-        return len(unread) > 1
+    def including(
+        self, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> Study:
+        """A copy of the study with a trial that is ending, and whose result is not stored yet."""
+        study, ending = self.study.snapshot(), copy.copy(self.unfinished.get(trial.number, trial))
+        ending.state, ending.values = state, values
+        row = study.finish(trial.number, self.outcome_of(ending)).row
+        if state == TrialState.COMPLETE and not self.rules.allows(ending.params):
+            study.ruled_out = {*study.ruled_out, row}
+        return study
 
-    def _expected(self, trial: FrozenTrial) -> Params:
-        enqueued = trial.system_attrs.get("fixed_params", {})
+    def store_verdicts(self, study: optuna.Study, trial: FrozenTrial) -> None:
+        """With a trial that is complete, so that a reader without the rules knows of them too.
+
+        A trial that has ended can no longer be written to. So the first one under this sampler
+        also carries the verdicts on the earlier ones, if they have changed.
+        """
+        asked = self.translator.asked.items()
+        self.rules.choices.update({name: axis for name, axis in asked if isinstance(axis, Choice)})
+        earlier = None
+        if not self._has_judged_earlier_trials:
+            self._has_judged_earlier_trials = True
+            self.judge_anew()
+            earlier = storage.Verdicts(
+                self.forbidden if self.rules.allowed else self.stored.forbidden,
+                self.infeasible if self.rules.constraints_func else self.stored.infeasible,
+            )
+        # On a whole trial, a KeyError is the rule's own fault.
+        is_allowed = self.rules.allows(self.received(trial), is_whole=True)
+        storage.write_verdicts(
+            study, trial, is_allowed, None if earlier == self.stored else earlier
+        )
+
+    def _read_unfinished(self, trial: FrozenTrial) -> None:
+        super()._read_unfinished(trial)
+        enqueued = storage.enqueued_values(trial)
         if trial.number in self.plans:
-            return {**enqueued, **trial.params, **self.plans[trial.number].params}
-        return {**read_plan(trial, self.layout.axes), **enqueued, **self.received(trial)}
-
-    def received(self, trial: FrozenTrial) -> Params:
-        """Optuna stores True as 1 if both are choices; the plan says which the objective got."""
-        if not self.translator.ambiguous:
-            return trial.params
-        meant = {**read_plan(trial, self.layout.axes), **trial.system_attrs.get("fixed_params", {})}
-        names = self.translator.ambiguous & meant.keys() & trial.params.keys()
-        return trial.params | {k: meant[k] for k in names if meant[k] == trial.params[k]}
+            expected = {**enqueued, **trial.params, **self.plans[trial.number].params}
+        else:
+            planned = storage.read_plan(trial, self.layout.axes)
+            expected = {**planned, **enqueued, **self.received(trial)}
+        if expected:
+            self.study.start(trial.number, expected)
 
     def _read_finished(self, trial: FrozenTrial, *, is_foreign: bool) -> None:
+        super()._read_finished(trial, is_foreign=is_foreign)
         self.plans.pop(trial.number, None)
-        if not trial.params:
-            self.engine.release(trial.number)
-            return
-        complete = trial.state == TrialState.COMPLETE
-        self.layout.learn(
-            self.translator.stored_axes(trial.distributions), trial.params, whole=complete
-        )
-        values = [s * v for s, v in zip(self.signs, trial.values, strict=True)] if complete else []
-        pruned = trial.state == TrialState.PRUNED
-        ending, curve = Ending.STOPPED if pruned else Ending.COMPLETE, None
-        if reports := reports_if_ended_by_tune(trial):
-            ending = Ending.INTERRUPTED
-        if len(self.signs) == 1 and (reports := reports or trial.intermediate_values):
-            curve = Curve.of_numbers(reports, self.signs[0])
-            # Pruning without a report, which is how objectives turn a point down, is a failure.
-            values = curve.values[-1].tolist() if pruned else values
-        constraints, cost = constraints_of(trial), self._cost_of(trial) if values else None
-        imported = is_foreign or not is_planned(trial, with_cost=self.cost is not None)
-        outcome = Outcome(self.received(trial), values, ending, constraints, cost, imported, curve)
-        self.engine.finish(trial.number, outcome)
+
+    def _constraints_today(self, trial: FrozenTrial) -> Mapping[str, float]:
+        """`constraints_func` may be costly, and has just been called on this sampler's trials."""
+        own = storage.constraints_of(trial) if trial.number in self.plans else None
+        return own or super()._constraints_today(trial)
+
+    def _origin_of(self, trial: FrozenTrial) -> Origin:
+        """A trial that was planned before `cost` was set had other aims."""
+        origin = super()._origin_of(trial)
+        has_todays_aims = self.cost is None or storage.is_planned(trial, with_cost=True)
+        return origin if has_todays_aims or origin is not Origin.OWN else Origin.OTHER_SAMPLER
 
     def _cost_of(self, trial: FrozenTrial) -> float | None:
         label, measure = f"trial {trial.number}", self.cost
@@ -125,8 +132,5 @@ class StudyRecord:
         return None if measure is None or seconds <= 0 else seconds
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"cost": None}  # the sampler stores it, and it may need cloudpickle
-
-
-def _signs(study: Study) -> list[int]:
-    return [-1 if direction == StudyDirection.MAXIMIZE else 1 for direction in study.directions]
+        """The sampler stores the user's functions, which may need cloudpickle."""
+        return vars(self) | {"cost": None, "rules": Rules()}

@@ -7,7 +7,7 @@ from ..core.beliefs.knowledge import Knowledge
 from ..core.beliefs.review import log_use_of_sources, warn_of_unknown_names
 from ..core.space.axes import Axis, hull
 from ..core.space.learnt_layout import LearntLayout
-from ..core.trials.observation import Observation
+from ..core.study.observation import Observation
 
 _MOST_TRIALS = 15  # that a name is waited for, since it may lie in a branch
 

@@ -14,18 +14,18 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..core import checks
 from ..core.answers.recommendation import Recommendation, recommend
-from ..core.answers.study import Record
-from ..core.candidates.rules import Allowed, as_rule, check_allowed
+from ..core.candidates.rules import Allowed, check_allowed
 from ..core.loop import stored
 from ..core.loop.options import Options
 from ..core.models import MOST_PARAMETERS, Model
-from ..core.trials.costs import Cost, check_cost
+from ..core.study.costs import Cost, check_cost
 from ..sources import lessons_of
 from .planner import Planner
+from .reader import read_study
 from .record import StudyRecord
-from .storage import REPEAT, ConstraintsFunc, all_trials, mark_as_told_by_tune, store_constraints
+from .rules import ConstraintsFunc, Rules
+from .storage import REPEAT, all_trials, mark_as_told_by_tune, store_constraints
 from .under_tune import is_told_by_tune
-from .whole_study import read_study, read_with
 
 _MOST_STUDIES = 4  # whose models are kept; another's is rebuilt from its trials
 _SPARE_NAMES = 64  # beyond the largest trial's; so a step's work does not grow with the branches
@@ -77,8 +77,9 @@ class IDONESampler(BaseSampler):
             lessons_of(source_studies),
         )
         self._seeded = seed is not None
-        self._allowed = check_allowed(allowed)
-        self._constraints_func = checks.function("constraints_func", constraints_func, "a trial")
+        self._rules = Rules(
+            check_allowed(allowed), checks.function("constraints_func", constraints_func, "a trial")
+        )
         self._cost = check_cost(cost, "a finished trial")
         self._records: list[StudyRecord] = []  # the latest first
         self._lock = threading.RLock()
@@ -88,7 +89,7 @@ class IDONESampler(BaseSampler):
 
         Any sampler may have run the study. `objective` picks one of several, by its index.
         """
-        return recommend(self._record_of(study), objective)
+        return recommend(read_study(study, self._rules), objective)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -100,7 +101,7 @@ class IDONESampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         with self._lock:
-            return Planner(self._read(study), study, trial, self._allowed).begin(search_space)
+            return Planner(self._read(study), study, trial).begin(search_space)
 
     def sample_independent(
         self,
@@ -112,22 +113,23 @@ class IDONESampler(BaseSampler):
         """The value that the model chose together with the others: never a random fall-back."""
         with self._lock:
             record = self._planning(study, trial) or self._read(study)
-            planner = Planner(record, study, trial, self._allowed)
+            planner = Planner(record, study, trial)
             return planner.value(param_name, param_distribution)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         complete = state == TrialState.COMPLETE
-        if self._constraints_func is not None and (complete or state == TrialState.PRUNED):
-            store_constraints(study, trial, self._constraints_func)
+        if self._rules.constraints_func and (complete or state == TrialState.PRUNED):
+            store_constraints(study, trial, self._rules.constraints)
         if complete and is_told_by_tune():
             mark_as_told_by_tune(study, trial)
-        if complete and (rule := as_rule(self._allowed)):
-            rule(trial.params)  # on a whole trial, a KeyError is the rule's own fault
         with self._lock:
-            if complete and (record := self._planning(study, trial)) and record.review.is_pending:
-                record.review.after_trial(record.layout, record.engine.history)
+            record = self._planning(study, trial)
+            if complete and self._rules != Rules():
+                (record or self._read(study)).store_verdicts(study, trial)
+            if complete and record and record.review.is_pending:
+                record.review.after_trial(record.layout, record.study.ended)
         if (
             trial.params
             and REPEAT not in trial.user_attrs
@@ -147,15 +149,12 @@ class IDONESampler(BaseSampler):
             return False
         with self._lock:
             record = self._read(study)
-            planner = Planner(record, study, trial, self._allowed)
+            planner = Planner(record, study, trial)
             if options.stop_when_exhausted and planner.is_last(complete=complete):
                 return True
             return not record.has_waiting_trials and record.engine.settled(
-                lambda: read_with(record, study, trial, values if complete else None, self._allowed)
+                lambda: record.including(trial, state, values)
             )
-
-    def _record_of(self, study: Study) -> Record:
-        return read_study(study, self._allowed, self._constraints_func)
 
     def _read(self, study: Study) -> StudyRecord:
         trials = all_trials(study)
@@ -164,13 +163,13 @@ class IDONESampler(BaseSampler):
             self._options = self._options.in_use()
             # To know that a space is used up takes all its names.
             spare = MOST_PARAMETERS if self._options.stop_when_exhausted else _SPARE_NAMES
-            record = StudyRecord(study, self._options, spare)
+            record = StudyRecord(study, self._rules, self._options, spare)
             if not self._seeded:  # then two studies should not be copies of each other
                 self._options = replace(self._options, seed=self._options.seed + 1)
         others = [other for other in self._records if other is not record]
         self._records = others  # an interrupted update must not be continued
-        record.cost = self._cost
-        record.update(trials)
+        record.rules, record.cost = self._rules, self._cost
+        record.update(study, trials)
         self._records = [record, *others][:_MOST_STUDIES]
         return record
 
@@ -186,8 +185,8 @@ class IDONESampler(BaseSampler):
             plain = {
                 "options": self._options.to_plain(),
                 "seeded": self._seeded,
-                "allowed": self._allowed,
-                "constraints_func": self._constraints_func,
+                "allowed": self._rules.allowed,
+                "constraints_func": self._rules.constraints_func,
                 "cost": self._cost,
             }
             added = stored.added_attributes(self, IDONESampler(seed=0))
@@ -196,8 +195,8 @@ class IDONESampler(BaseSampler):
     def __setstate__(self, state: stored.Plain) -> None:
         self._records = stored.unpack(state, "The pickled IDONESampler", optuna.__version__) or []
         self._options = Options.from_plain(state["options"])
-        self._seeded, self._allowed = state["seeded"], state["allowed"]
-        self._constraints_func, self._cost = state.get("constraints_func"), state.get("cost")
+        self._rules = Rules(state["allowed"], state.get("constraints_func"))
+        self._seeded, self._cost = state["seeded"], state.get("cost")
         if state["format"] == 1 and not self._seeded and stored.has_empty_cache(state):
             self._options = replace(self._options, seed_is_final=False)
         self._lock = threading.RLock()

@@ -14,9 +14,9 @@ from matplotlib.patches import Patch
 
 from ..core import checks
 from ..core.answers.slices import Slices
-from ..core.answers.study import StudyView
+from ..core.answers.view import StudyView
 from ..core.arrays import Bools
-from ..sources import record_of
+from ..sources import study_of
 from .labels import wrapped
 from .rulers import Ruler
 
@@ -36,7 +36,7 @@ def plot_effects(
 
     The band is wide where the trials say little.
     """
-    slices = Slices(StudyView(record_of(source), objective))
+    slices = Slices(StudyView(study_of(source), objective))
     columns = slices.ranked() if params is None else slices.columns(params)
     across = 3 if len(columns) <= 9 else 5
     spans = [_span(slices, column, across) for column in columns]
@@ -72,7 +72,7 @@ def plot_effects(
 def plot_interactions(source: Any, *, top: int = 10, objective: int | None = None) -> Figure:
     """Up to `top` pairs of parameters whose joint effect the trials show to be no mere sum."""
     top = checks.integer("top", top, minimum=1)
-    slices = Slices(StudyView(record_of(source), objective))
+    slices = Slices(StudyView(study_of(source), objective))
     strengths = slices.interactions(top)
     shown = sorted(strengths, key=strengths.__getitem__)
     names = [
@@ -93,7 +93,7 @@ def plot_surface(
     source: Any, *, params: Sequence[str] | None = None, objective: int | None = None
 ) -> Figure:
     """The model over two parameters, with the trials on it. By default the strongest two."""
-    slices = Slices(StudyView(record_of(source), objective))
+    slices = Slices(StudyView(study_of(source), objective))
     columns = slices.ranked() if params is None else slices.columns(params)
     pair = next((p for p in itertools.combinations(columns, 2) if slices.lines.coexist(*p)), None)
     if pair is None or (params is not None and len(columns) != 2):
@@ -115,7 +115,9 @@ def plot_surface(
     key: dict[str, Any] = {}
     for kind, among in _endings(slices).items():
         tried, observed = slices.trials(among, x, y)
-        style = {"c": observed, **dots} if kind != "failed" else {"color": "C3", "s": 28}
+        style = {"c": observed, **dots}
+        if np.isnan(observed).any():  # Without a value, a trial has no place on the colour scale.
+            style = {"color": _MARKS[kind]["color"], "s": 28}
         marker = "o" if kind == "trials" else _MARKS[kind]["marker"]
         where = across.place(tried[:, x]), up.place(tried[:, y])
         key[kind] = axes.scatter(*where, marker=marker, zorder=3, **style)

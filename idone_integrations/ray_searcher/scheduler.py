@@ -14,13 +14,11 @@ from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Repeater
 
 from ..core import checks
-from ..core.forecast.race import Race
 from ..core.loop import stored
-from ..core.trials.observation import Ending
 from .searcher import IDONESearch
 from .storage import checkpoint
 from .storage.given import notes_given
-from .trials.metrics import Names, Objectives, Result
+from .trials.metrics import Names, Objectives, Result, mode_for
 from .trials.referee import Referee
 
 
@@ -60,9 +58,12 @@ class IDONEScheduler(FIFOScheduler):
         self._inherited: stored.Plain | None = None  # an earlier job's goal and curves
         self._start_job(*self._own_goal)
 
-    def set_search_properties(self, metric: str | None, mode: str | None, **spec: Any) -> bool:
+    def set_search_properties(self, metric: Names, mode: Names, **spec: Any) -> bool:
         """A job starts. False makes Tune report a second metric or mode."""
-        (metric, mode), (own_metric, own_mode) = _one_goal(metric, mode), self._own_goal
+        own_metric, own_mode = self._own_goal
+        if isinstance(metric, list | tuple) and own_metric in metric:
+            metric, mode = own_metric, mode_for(own_metric, metric, mode)
+        metric, mode = _one_goal(metric, mode)
         if len({own_metric, metric} - {None}) > 1 or len({own_mode, mode} - {None}) > 1:
             return False
         self._start_job(own_metric or metric, own_mode or mode)
@@ -70,8 +71,11 @@ class IDONEScheduler(FIFOScheduler):
 
     def on_trial_add(self, tune_controller: Any, trial: Trial) -> None:
         for searcher in _searchers(tune_controller):
-            metric, mode = _one_goal(searcher.metric, getattr(searcher, "mode", None))
-            if mode and self._metric in (None, metric) and self._mode in (None, mode):
+            metric, mode = searcher.metric, getattr(searcher, "mode", None)
+            if self._metric is not None:  # The searcher may have several, of which this is one.
+                metric, mode = self._metric, mode_for(self._metric, metric, mode)
+            metric, mode = _one_goal(metric, mode)
+            if mode and self._mode in (None, mode):
                 self._metric, self._mode = metric, mode
         self._refereeing().add(trial)
 
@@ -80,12 +84,11 @@ class IDONEScheduler(FIFOScheduler):
         return self.STOP if ends else self.CONTINUE
 
     def on_trial_complete(self, tune_controller: Any, trial: Trial, result: Result) -> None:
-        stopped = self._refereeing().complete(trial.trial_id, result)
+        ending = self._refereeing().complete(trial.trial_id, result)
         for searcher in _searchers(tune_controller):
             if isinstance(searcher, Repeater):  # it hands on groups of trials as one
                 break
             if isinstance(searcher, IDONESearch):
-                ending = Ending.STOPPED if stopped else Ending.COMPLETE
                 searcher._hear_verdict(trial.trial_id, result, ending)
 
     def on_trial_error(self, tune_controller: Any, trial: Trial) -> None:
@@ -95,7 +98,7 @@ class IDONEScheduler(FIFOScheduler):
         self._refereeing().drop(trial.trial_id)
 
     def debug_string(self) -> str:
-        stopped = len(self._referee.stopped) if self._referee else 0
+        stopped = self._referee.count_stopped() if self._referee else 0
         return f"Using IDONEScheduler: {stopped} trials stopped early."
 
     def save(self, checkpoint_path: str | os.PathLike[str]) -> None:
@@ -127,19 +130,18 @@ class IDONEScheduler(FIFOScheduler):
     def _refereeing(self) -> Referee:
         """The goal is not known in full before the first trial."""
         if self._referee is None:
-            race = Race()
             if self._inherited:
                 metric, mode = self._inherited["goal"]
                 _check_same_race((metric, mode), (self._metric, self._mode))
                 self._metric, self._mode = metric, mode
-                race = Race.from_plain(self._inherited["race"])
             if self._mode is None:
                 raise ValueError(
                     f"IDONEScheduler has no mode for the metric {self._metric!r}; expected 'min' "
                     "or 'max'. Give metric and mode to TuneConfig, or to IDONEScheduler."
                 )
             goal, period = Objectives.of(self._metric, self._mode), self._grace_period
-            self._referee = Referee(race, goal, self._time_attr, period, self._max_t)
+            earlier = self._inherited and self._inherited["race"]
+            self._referee = Referee(earlier, goal, self._time_attr, period, self._max_t)
         return self._referee
 
     def _settings(self) -> stored.Plain:
@@ -176,7 +178,7 @@ def _one_goal(metric: Names, mode: Names) -> tuple[str | None, str | None]:
     if len(goal.names) > 1:
         raise ValueError(
             f"IDONEScheduler follows one metric, and this job has several objectives: {metric!r}. "
-            "A trial that is hopeless by one may lead by another, so run it without this scheduler."
+            "Give IDONEScheduler the metric and the mode to stop trials by."
         )
     only_mode = "min" if goal.signs[0] > 0 else "max"
     return None if metric is None else goal.names[0], None if mode is None else only_mode

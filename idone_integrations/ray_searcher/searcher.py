@@ -1,5 +1,7 @@
 """IDONE as a Ray Tune search algorithm."""
 
+import contextlib
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -7,12 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pyarrow.fs import LocalFileSystem
 from ray import cloudpickle
+from ray.tune.experiment import Trial
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher
+from ray.tune.search.repeater import TRIAL_INDEX
 
 from ..core.answers.recommendation import Recommendation, recommend
-from ..core.answers.study import Record
 from ..core.beliefs.review import review
 from ..core.candidates.rules import Allowed, check_allowed
 from ..core.loop import stored
@@ -20,8 +24,9 @@ from ..core.loop.engine import Engine
 from ..core.loop.options import Options
 from ..core.loop.stored_trials import engine_from_plain
 from ..core.models import Model, check_size
-from ..core.trials.costs import Cost, check_cost
-from ..core.trials.observation import Ending
+from ..core.study.costs import Cost, check_cost
+from ..core.study.observation import Ending
+from ..core.study.study import Study
 from ..sources import lessons_of
 from .space.aliases import in_terms_of
 from .space.placeholders import shielded
@@ -29,9 +34,10 @@ from .space.reading import Reading
 from .space.template import Template
 from .storage import checkpoint
 from .storage.given import notes_given
-from .trials.earlier import evaluated_points
+from .trials.any_job import evaluated_points
 from .trials.experiment import Evaluated, Experiment
 from .trials.job import Job, beyond, own_parts
+from .trials.logs import Folder, LoggedTrial, Setup
 from .trials.metrics import Names, Result, check_metric, meets
 
 Config = dict[str, Any]
@@ -151,26 +157,44 @@ class IDONESearch(Searcher):
         intermediate_values: Sequence[float] | None = None,
     ) -> None:
         """Learn from a trial that ran elsewhere. The space need not be known yet."""
-        point = parameters, None if error else value, pruned, list(intermediate_values or [])
-        if self._experiment is not None:
-            self._experiment.add_point(point)
-        if not self._asked:
-            self._evaluated.append(point)
+        self._add((parameters, None if error else value, pruned, list(intermediate_values or [])))
 
     def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
         """Learn from an earlier job's `ResultGrid`, analysis or trials, and from their curves."""
         for point in evaluated_points(trials_or_analysis, metric):
-            self.add_evaluated_point(**point)
+            self._add(point)
 
     def recommend(self, *, objective: int | None = None) -> Recommendation:
         """The config that is best once noise is taken into account, of those that ran to the end.
 
         `objective` picks one of several metrics, by its index.
         """
-        return recommend(self._record(), objective)
+        return recommend(self._snapshot(), objective)
 
     def save(self, checkpoint_path: str | os.PathLike[str]) -> None:
-        checkpoint.write(Path(checkpoint_path), cloudpickle.dumps(self.get_state()))
+        verdicts = self._experiment and self._experiment.verdicts(self._allowed)
+        state = self.get_state() | {"verdicts": verdicts}
+        checkpoint.write(Path(checkpoint_path), cloudpickle.dumps(state))
+
+    def restore_from_dir(self, checkpoint_dir: str) -> None:
+        """Under `Tuner.restore`, the trials that the checkpoint lacks are read from their logs.
+
+        Tune's copy of it is not atomic: a killed driver can leave half of it, an old one, or none.
+        """
+        folder, is_whole = Folder(LocalFileSystem(), os.path.abspath(checkpoint_dir)), False
+        if not (self._starting and self._experiment and (snapshot := folder.snapshot())):
+            super().restore_from_dir(checkpoint_dir)
+            return
+        if folder.names(self.CKPT_FILE_TMPL.format("*")):
+            with contextlib.suppress(checkpoint.DamagedError):
+                super().restore_from_dir(checkpoint_dir)
+                is_whole = True
+        if (count := self._recall(snapshot["trial_data"], is_whole=is_whole)) or not is_whole:
+            warnings.warn(
+                f"The checkpoint of IDONESearch is {'old' if is_whole else 'damaged or missing'}, "
+                f"so {count} trials were read from Tune's logs.",
+                stacklevel=2,
+            )
 
     def restore(self, checkpoint_path: str | os.PathLike[str]) -> None:
         """What this searcher has been given wins over the checkpoint, or is refused."""
@@ -186,9 +210,9 @@ class IDONESearch(Searcher):
         saved._configure(job, resumed=self._starting or "space" not in new.own)
         if (experiment := saved._experiment) is not None:
             saved._queue += [p for p in self._queue if experiment.is_new(p, saved._queue)]
-            for config, reward, pruned, curve in self._evaluated:
-                if experiment.is_new(config, []):
-                    saved.add_evaluated_point(dict(config), reward, False, pruned, curve)
+            for point in self._evaluated:
+                if experiment.is_new(point[0], []):
+                    saved._add(point)
         if not self._starting:  # or else Tune is about to resume the unfinished trials
             saved._release_all()
         vars(self).update(vars(saved))
@@ -235,6 +259,33 @@ class IDONESearch(Searcher):
         self._starting = True  # Tuner.restore opens the searcher, and then restores it
         stored.restore_attributes(self, state)
 
+    def _add(self, point: Evaluated) -> None:
+        if self._experiment is not None:
+            self._experiment.add_point(point)
+        if not self._asked:
+            self._evaluated.append(point)
+
+    def _recall(self, texts: Sequence[tuple[str, str]], *, is_whole: bool) -> int:
+        """From the trials in Tune's snapshot, whose pickles `Tuner.restore` has just opened too."""
+        experiment, missed = self._configured(), []
+        for state, progress in texts:
+            trial = Trial.from_json_state(state, stub=True)
+            trial.restore_run_metadata(progress)
+            study, name = experiment.study, trial.trial_id
+            # A searcher hears of a `Repeater`'s trials only as groups.
+            is_hidden = is_whole and TRIAL_INDEX in trial.config
+            runs = name in study.running and not trial.is_finished()
+            was_dropped = trial.status == Trial.TERMINATED and not trial.run_metadata.last_result
+            if not (is_hidden or runs or was_dropped or study.find(name) or name in study.released):
+                missed.append(trial)
+        for trial in sorted(missed, key=lambda each: each.run_metadata.start_time or math.inf):
+            if experiment.study.params_of(trial.trial_id) is None:
+                self._asked += 1
+                del self._queue[:1]
+            logged = LoggedTrial.of(trial)
+            experiment.recall(logged, trial.evaluated_params, logged.ending(Setup()), self._cost)
+        return len(missed)
+
     def _hear_verdict(self, trial_id: str, result: Result, ending: Ending) -> None:
         """From IDONEScheduler, which also sees the ends that a ConcurrencyLimiter holds back."""
         if self._experiment is not None and self._experiment.is_rerun(trial_id):
@@ -254,10 +305,10 @@ class IDONESearch(Searcher):
                 review(*reviewed)
                 self._reviewed = reviewed
         if template is not None and objectives is not None:
-            if old and (self._asked or len(old.engine.history) > len(self._evaluated)):
+            if old and (self._asked or len(old.study) > len(self._evaluated)):
                 old.start_job(template, objectives, options, resumed=resumed)
             else:
-                engine = Engine(options, template.layout())
+                engine = Engine(options, Study(template.layout()))
                 fresh = Experiment(template, objectives, engine, {})
                 for evaluated in self._evaluated:
                     fresh.add_point(evaluated)
@@ -268,15 +319,19 @@ class IDONESearch(Searcher):
         return replace(self._options, knowledge=in_terms_of(template, self._options.knowledge))
 
     def _adopt(self, job: Job) -> None:
-        self._job, self._mode = job, job.mode
-        self._metric = job.metric or (DEFAULT_METRIC if self._experiment else None)
+        """Tune's wrappers insist that the metric and the mode are both lists, or both names."""
+        metric, mode = job.metric or (DEFAULT_METRIC if self._experiment else None), job.mode
+        if metric and mode and not (isinstance(metric, str) and isinstance(mode, str)):
+            metric = [metric] if isinstance(metric, str) else list(metric)
+            mode = [mode] * len(metric) if isinstance(mode, str) else list(mode)
+        self._job, self._metric, self._mode = job, metric, mode
 
     def _release_all(self) -> None:
         """Tune sends no word of the trials that it cuts off when a job ends."""
         if self._experiment is not None:
-            self._experiment.end_reruns()
-            for trial in list(self._experiment.engine.in_flight):
-                self._experiment.engine.release(trial)
+            self._experiment.end_reruns(study := self._experiment.study)
+            for trial in list(study.running):
+                study.release(trial)
 
     def _configured(self) -> Experiment:
         if self._job.space is None:
@@ -288,8 +343,8 @@ class IDONESearch(Searcher):
             )
         return self._experiment
 
-    def _record(self) -> Record:
-        return self._configured().record(self._allowed)
+    def _snapshot(self) -> Study:
+        return self._configured().snapshot(self._allowed)
 
 
 def _split_points(points: Any, rewards: Any) -> tuple[list[Config], list[Evaluated]]:

@@ -6,10 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..core.answers.study import StudyView
 from ..core.answers.summary import Summary, summary_of
-from ..sources import record_of
-from .opening import open_source
+from ..core.answers.view import StudyView
+from .opening import read_stored_study
 
 _GAIN_TRIALS = (10, 50, 100)
 
@@ -22,11 +21,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add = parser.add_argument
     add("place", metavar="STORAGE_URL_OR_TUNE_FOLDER", help="such as sqlite:///study.db")
     add("--study-name", metavar="NAME", help="needed if there are several")
+    add("--metric", metavar="NAME", help="of a Tune job, in place of its own")
+    add("--mode", choices=["min", "max"], help="whether that metric is best low or high")
     add("--json", action="store_true", help="print numbers in the place of sentences")
     args = parser.parse_args(arguments)
     try:
-        record = record_of(open_source(args.place, args.study_name))
-        summaries = [summary_of(StudyView(record, i)) for i in range(len(record.signs))]
+        study = read_stored_study(args.place, args.study_name, args.metric, args.mode)
+        summaries = [summary_of(StudyView(study, i)) for i in range(len(study.signs))]
     except (ValueError, OSError) as error:
         parser.exit(2, f"error: {' '.join(str(error).split())}\n")
     if args.json:

@@ -8,10 +8,11 @@ from optuna.study import Study
 
 from ..core import checks
 from ..core.answers.reruns import rerun_contenders
-from ..core.answers.study import StudyView
 from ..core.answers.summary import Summary, summary_of
-from ..optuna_sampler import reruns
-from ..sources import record_of
+from ..core.answers.view import StudyView
+from ..core.study.observation import Observation
+from ..optuna_sampler import storage
+from ..sources import study_of
 from ..standalone.optimizer import Optimizer
 
 
@@ -23,7 +24,7 @@ def summarize(source: Any, *, objective: int | None = None) -> Summary:
             `ResultGrid` of any Tune job.
         objective: With several objectives, the index of the one meant.
     """
-    return summary_of(StudyView(record_of(source), objective))
+    return summary_of(StudyView(study_of(source), objective))
 
 
 def confirm(study: Study | Optimizer, func: Callable[[Any], Any], *, n_trials: int = 15) -> Summary:
@@ -46,6 +47,12 @@ def confirm(study: Study | Optimizer, func: Callable[[Any], Any], *, n_trials: i
     if not callable(func):
         raise ValueError(f"func must be the study's objective function, got {func!r}.")
     count = checks.integer("n_trials", n_trials, minimum=0)
-    rerun = study._rerun if isinstance(study, Optimizer) else partial(reruns.rerun, study)
-    rerun_contenders(partial(record_of, study), partial(rerun, func), count)
+
+    def rerun(earlier: Observation, repeat: int) -> bool:
+        if isinstance(study, Optimizer):
+            study._rerun(func, earlier)
+            return True
+        return storage.rerun(study, func, earlier.params, repeat)
+
+    rerun_contenders(partial(study_of, study), rerun, count)
     return summarize(study, objective=0)

@@ -8,24 +8,22 @@ import numpy as np
 
 from ..core import checks
 from ..core.answers.recommendation import Recommendation, recommend
-from ..core.answers.study import Record
 from ..core.beliefs.review import review
-from ..core.candidates.rules import Allowed, as_rule, check_allowed, obeys
+from ..core.candidates.rules import Allowed, as_rule, check_allowed
 from ..core.loop import stored
 from ..core.loop.engine import Engine
 from ..core.loop.options import Options
 from ..core.loop.request import Request
-from ..core.loop.stored_trials import engine_from_plain, engine_to_plain
+from ..core.loop.stored_trials import RERUN, engine_from_plain, engine_to_plain
 from ..core.models import Model, check_size
 from ..core.space.axes import Axis, Choice, Float, Int
 from ..core.space.encoding import Params
 from ..core.space.layout import DeclaredLayout
-from ..core.trials.costs import CostReader
-from ..core.trials.observation import Observation, Outcome
+from ..core.study.costs import CostReader
+from ..core.study.observation import Observation, Origin, Outcome
+from ..core.study.study import Study
 from ..sources import lessons_of
 from .told import read_point
-
-_RERUN = "rerun"  # in the place of a trial's number
 
 
 class Optimizer:
@@ -71,7 +69,7 @@ class Optimizer:
         _check_space(space)
         check_size(options.model, space.values())
         review(options.knowledge, space)
-        self._engine = Engine(options, DeclaredLayout(space))
+        self._engine = Engine(options, Study(DeclaredLayout(space)))
         self._allowed = check_allowed(allowed)
         self._asked, self._costs = 0, CostReader()
 
@@ -80,7 +78,7 @@ class Optimizer:
         request = Request(self._asked, as_rule(self._allowed))
         if self._engine.options.stop_when_exhausted and self._engine.exhausted(request):
             return None
-        if self._engine.settled(self._record):
+        if self._engine.settled(self._snapshot):
             return None
         params = self._engine.propose(self._asked, request).params
         self._asked += 1
@@ -103,7 +101,7 @@ class Optimizer:
             cost: What the trial cost, in any one unit. Once costs are told, cheap points are
                 preferred, unless dear ones promise enough more.
         """
-        point, trial = read_point(params, self._engine.layout.space, self._engine.in_flight)
+        point, trial = read_point(params, self._engine.layout.space, self._engine.study.running)
         values, limits = self._checked_values(value), _checked(constraints)
         is_failure = not values or any(map(math.isnan, values))
         if not is_failure and (unknown := [name for name in limits if math.isnan(limits[name])]):
@@ -112,26 +110,28 @@ class Optimizer:
             )
         number = None if cost is None else checks.number("cost", cost)
         spent = self._costs.read(lambda: number, f"the point {point}")
-        outcome = Outcome(point, values, constraints=limits, cost=spent, imported=trial is None)
-        self._engine.finish("not asked for" if trial is None else trial, outcome)
+        origin = Origin.OTHER_SAMPLER if trial is None else Origin.OWN
+        outcome = Outcome(point, values, constraints=limits, cost=spent, origin=origin)
+        self._engine.study.finish("not asked for" if trial is None else trial, outcome)
 
     def recommend(self, *, objective: int | None = None) -> Recommendation:
         """The feasible tried point that is best once noise is taken into account."""
-        return recommend(self._record(), objective)
+        return recommend(self._snapshot(), objective)
 
-    def _record(self) -> Record:
-        history, signs = self._engine.history, [1] * (self._count_objectives() or 1)
-        reruns = {trial.row for trial in history if trial.trial == _RERUN}
-        is_usable = obeys(as_rule(self._allowed))
-        return Record(self._engine.layout, history, signs, is_usable, reruns=reruns)
+    def _snapshot(self) -> Study:
+        study, rule = self._engine.study.snapshot(), as_rule(self._allowed)
+        study.signs = [1] * (self._count_objectives() or 1)
+        study.ruled_out = {t.row for t in study.trials if rule and not rule(dict(t.params))}
+        return study
 
-    def _rerun(self, func: Callable[[Params], Any], earlier: Observation, _repeat: int) -> None:
-        values = self._checked_values(func(dict(earlier.params)))
-        outcome = Outcome(earlier.params, values, constraints=earlier.constraints, imported=True)
-        self._engine.finish(_RERUN, outcome)
+    def _rerun(self, func: Callable[[Params], Any], earlier: Observation) -> None:
+        params, limits = earlier.params, earlier.constraints
+        values = self._checked_values(func(dict(params)))
+        outcome = Outcome(params, values, constraints=limits, origin=Origin.RERUN)
+        self._engine.study.finish(RERUN, outcome)
 
     def _count_objectives(self) -> int | None:
-        return next((len(o.values) for o in self._engine.history if o.values), None)
+        return next((len(o.values) for o in self._engine.study.ended if o.values), None)
 
     def _checked_values(self, value: Any) -> list[float]:
         several = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.space.axes import Axis, Choice, Float, Int, choice_index, contains
 from ..core.space.encoding import Params, Space, to_value
 from ..core.space.equality import same_value
-from ..core.trials.observation import TrialId
+from ..core.study.observation import TrialId
 
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 

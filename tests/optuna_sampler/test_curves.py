@@ -38,7 +38,7 @@ def test_thousands_of_reports_are_compressed_once():
     trial.intermediate_values = dict.fromkeys(range(20_000), 1.0)
     study.add_trial(trial)
     study.optimize(bowl, 1)
-    kept = study.sampler._records[0].engine.history[1].curve.steps
+    kept = study.sampler._records[0].engine.study.trials[1].curve.steps
     assert len(kept) < 150
     assert (kept[11:] / kept[10:-1]).max() < 1.12
 

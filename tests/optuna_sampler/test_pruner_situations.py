@@ -95,7 +95,7 @@ def after_an_easier_task(sampler, last_stops=0):
 
 def test_trials_that_our_sampler_ran_in_another_study_count_as_imported():
     study = after_an_easier_task(IDONESampler(seed=1))
-    imported = [trial.imported for trial in study.sampler._records[0].engine.history]
+    imported = [trial.imported for trial in study.sampler._records[0].engine.study.trials]
     assert imported == [True] * 15 + [False] * 29
     assert study.trials[15].state == TrialState.COMPLETE
 

@@ -8,7 +8,7 @@ from objectives import TARGET, bowl, distinct, grid, new_study, run
 from optuna.samplers import RandomSampler
 
 from idone_integrations import IDONESampler
-from idone_integrations.optuna_sampler.reading import Bookmark
+from idone_integrations.optuna_sampler.reader import Bookmark
 
 pytestmark = pytest.mark.filterwarnings("ignore:Choices for a categorical", "ignore:The search")
 

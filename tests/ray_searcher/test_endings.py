@@ -10,7 +10,7 @@ from ray import tune
 from ray.tune.schedulers import ASHAScheduler, HyperBandScheduler, MedianStoppingRule
 from searching import history_of, reporting, search_for, suggest_and_tell
 
-from idone_integrations import IDONESearch
+from idone_integrations import IDONESearch, summarize
 
 PAIR = {"x": tune.randint(0, 2)}
 IN_ORDER = [{"x": 0}, {"x": 1}]
@@ -109,12 +109,38 @@ def test_the_cost_of_a_trial_that_is_stopped_while_paused_comes_from_its_last_re
     assert search.get_state()["experiment"]["details"][0][:2] == ("paused", 7)
 
 
+@pytest.mark.parametrize("place", range(5))
+def test_a_trial_that_is_done_with_the_best_result_was_not_stopped_for_being_poor(place):
+    long = [*((0, "result", value) for value in (0.5, 0.2, 0.6)), (0, "return", 0.6)]
+    search = play([*long[:place], (1, "result", 0.6), (1, "stop", 0.3), *long[place:]])
+    for each in (search, copy.deepcopy(search)):
+        assert (each.recommend().params, each.recommend().value) == ({"x": 1}, 0.3)
+
+
+def test_many_trials_that_end_at_one_step_show_a_scheduler():
+    search = search_for({"x": tune.randint(0, 9)}, points_to_evaluate=[{"x": x} for x in range(4)])
+    for x, curve in enumerate([[0.5, 0.1, 0.6], [0.6, 0.3], [0.7, 0.4], [0.8, 0.5]]):
+        search.suggest(str(x))
+        *results, last = ({"loss": v, "training_iteration": i} for i, v in enumerate(curve, 1))
+        for result in results:
+            search.on_trial_result(str(x), result)
+        search.on_trial_complete(str(x), last | {"done": True})
+    assert search.recommend().params == {"x": 0}
+
+
+@pytest.mark.parametrize(("steps", "advice"), [(2, 0), (3, 1)])
+def test_a_trial_that_is_ended_while_paused_counts_only_at_full_length(steps, advice):
+    assert play(
+        [*[(1, "result", 0.05)] * steps, (1, "drop", None), *LEADER]
+    ).recommend().params == {"x": advice}
+
+
 def test_a_running_mean_or_the_clock_can_put_a_trial_behind():
     by_mean = [(0, "result", v) for v in (0.0, 0.5, 0.6)] + [(1, "result", 0.4), (1, "stop", 0.3)]
     timed = [{"loss": v, "time_total_s": t} for v, t in [(0.5, 1), (0.1, 2), (0.6, 3), (0.3, 2.5)]]
     by_clock = [*((0, "result", result) for result in timed[:3]), (1, "stop", timed[3])]
     for calls in (by_mean, by_clock):
-        assert play([*calls, (0, "return", 0.6)]).recommend().params == {"x": 0}
+        assert [stopped for *_, stopped in history_of(play(calls))] == [True]
 
 
 def test_with_several_metrics_being_behind_on_one_is_enough():
@@ -196,6 +222,8 @@ def test_hyperband_which_pauses_its_trials(fit):
     lengths = {result.config["x"]: result.metrics["training_iteration"] for result in results}
     assert min(lengths.values()) < lengths[search.recommend().params["x"]]
     assert len(history_of(search)) == 7
+    for source in (results, search):
+        assert {lengths[each.params["x"]] for each in summarize(source).contenders} == {4}
 
 
 def test_a_trial_that_stop_all_cuts_off_is_free_after_a_restore(fit):

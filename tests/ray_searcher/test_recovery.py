@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import signal
 import subprocess
@@ -7,7 +8,8 @@ from pathlib import Path
 
 import pytest
 from objectives import distinct
-from searching import history_of
+from ray import tune
+from searching import history_of, interrupted_once, reporting
 
 from idone_integrations import IDONESearch
 
@@ -51,3 +53,34 @@ def test_an_experiment_outlives_one_of_two_nodes(offline, tmp_path):
     assert len(trials) >= 15  # Tune may give up the trial whose actor it was just reusing
     assert len({node for *_, node in trials.values()}) == 2
     assert len(json.loads((tmp_path / "struck").read_text())) < 16
+
+
+@pytest.mark.newest_only
+@pytest.mark.parametrize("fate", ["cut short", "empty", "old"])
+def test_trials_that_the_checkpoint_lacks_are_read_from_their_logs(fit, fate, tmp_path):
+    def trainable(config):
+        for epoch in range(1, 4):
+            reporting.report({"loss": config["f"](config["x"]) + 1 / epoch})
+
+    class KeepsAnOldOne(IDONESearch):
+        def suggest(self, trial_id):
+            if not (tmp_path / "old").exists():
+                self.save(tmp_path / "old")
+            return super().suggest(trial_id)
+
+    space = {"x": tune.randint(0, 6), "f": tune.choice([math.sqrt, math.exp])}
+    search = KeepsAnOldOne(seed=0, points_to_evaluate=[{"x": x} for x in (1, 3, 5)])
+    place = interrupted_once(tmp_path / "flag", lambda result: result["config"]["x"] == 5)
+    first = fit(trainable, space, search, 7, max_concurrent_trials=1, place=place)
+    (file,) = Path(first.experiment_path).glob("searcher-state-*")
+    old = (tmp_path / "old").read_bytes()
+    file.write_bytes({"cut short": file.read_bytes()[:200], "empty": b"", "old": old}[fate])
+    with pytest.warns(UserWarning, match="3 trials were read from Tune's logs") as said:
+        results = tune.Tuner.restore(first.experiment_path, trainable, param_space=space).fit()
+    assert sum("Tune's logs" in str(warning.message) for warning in said) == 1
+    assert {each.path for each in first} < {each.path for each in results}
+    assert distinct(result.config for result in results) == len(results) == 7
+    later = IDONESearch()
+    later.restore_from_dir(results.experiment_path)
+    learnt = sorted(values[0] for _, values, *_ in history_of(later) if values)
+    assert learnt == sorted(each.metrics["loss"] for each in results if not each.error)

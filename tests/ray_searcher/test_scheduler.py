@@ -7,9 +7,9 @@ from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search import BasicVariantGenerator, ConcurrencyLimiter
 from ray.tune.search.optuna import OptunaSearch
-from searching import history_of, reporting
+from searching import history_of, interrupted_once, reporting
 
-from idone_integrations import IDONESampler, IDONEScheduler, IDONESearch
+from idone_integrations import IDONESampler, IDONEScheduler, IDONESearch, summarize
 
 PAIR = {"x": tune.randint(0, 2)}
 
@@ -146,7 +146,7 @@ def test_trials_that_a_scheduler_stopped_stay_so_under_optuna_search_and_in_the_
     later.add_evaluated_trials(results, "eval/loss")
     later.set_search_properties("eval/loss", "min", space)
     assert [stopped for *_, stopped in history_of(later)] == [False, True, True]
-    assert [len(trial.curve.steps) for trial in later._experiment.engine.history] == [6, 2, 2]
+    assert [len(trial.curve.steps) for trial in later._experiment.engine.study.trials] == [6, 2, 2]
 
 
 @pytest.mark.parametrize(
@@ -183,3 +183,40 @@ def test_it_takes_the_tuners_goal_unless_that_contradicts_its_own():
     assert scheduler.set_search_properties("error", None)
     assert scheduler.metric == "error"
     assert not scheduler.set_search_properties("loss", "max")
+
+
+@pytest.mark.parametrize(
+    ("metric", "mode"), [(["eval/loss"], "min"), (["eval/loss", "batches"], ["min", "max"])]
+)
+@pytest.mark.newest_only
+def test_it_stops_by_its_own_metric_whatever_the_searchers_are(fit, metric, mode):
+    search = in_order(0, 18, metric=metric, mode=mode)
+    scheduler = IDONEScheduler(metric="eval/loss", mode="min", grace_period=3)
+    settings = {"scheduler": scheduler, "max_concurrent_trials": 1}
+    results = fit(training(), {"x": tune.randint(0, 20)}, search, 2, None, None, **settings)
+    assert iterations(results) == {0: 20, 18: 3}
+    assert search.recommend(objective=0).params == {"x": 0}
+
+
+@pytest.mark.newest_only
+def test_an_abandoned_trial_does_not_count_as_complete(fit, tmp_path):
+    def trainable(config):
+        for epoch in range(1, 31):
+            reporting.report({"loss": config["x"] + 3 / epoch})
+
+    # One at a time. Tune's own limiter would wait for ever for the abandoned trial.
+    trainable = tune.with_resources(trainable, {"cpu": 2})
+    place = interrupted_once(tmp_path / "flag", lambda result: result["training_iteration"] == 5)
+    space = {"x": tune.randint(0, 3)}
+    first = fit(
+        trainable,
+        space,
+        in_order(0, 1, 2),
+        3,
+        place=place,
+        scheduler=IDONEScheduler(grace_period=3),
+    )
+    restored = tune.Tuner.restore(first.experiment_path, trainable, resume_unfinished=False).fit()
+    lengths = iterations(result for result in restored if "loss" in result.metrics)
+    assert lengths[0] < 30 == lengths[2]
+    assert [each.params for each in summarize(restored).contenders] == [{"x": 2}]

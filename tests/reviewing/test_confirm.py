@@ -1,4 +1,6 @@
+import contextlib
 import pickle
+import sqlite3
 
 import numpy as np
 import optuna
@@ -157,3 +159,34 @@ def test_contenders_that_only_fail_are_given_up():
 def test_bad_input_is_named(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         confirm(*arguments, **options)
+
+
+@pytest.mark.parametrize("whose", ["the trial's", "the user's"])
+def test_an_objective_that_stops_the_study_ends_it(whose):
+    def stopping(trial):
+        if trial.number == 13:
+            (trial.study if whose == "the trial's" else study).stop()
+        return noisy(trial)
+
+    confirm(study := run(noisy, 12), stopping)
+    assert [trial.state for trial in study.trials[12:]] == [TrialState.COMPLETE] * 2
+
+
+def test_a_rerun_has_a_heartbeat_its_own_study_and_the_samplers_calls(tmp_path):
+    class Listening(optuna.samplers.RandomSampler):
+        def before_trial(self, study, trial):
+            calls.append(("before", trial.number))
+
+        def after_trial(self, study, trial, state, values):
+            calls.append(("after", trial.number))
+
+    def watched(trial):
+        assert trial.study is study
+        return noisy(trial)
+
+    calls, file = [], tmp_path / "study.db"
+    storage = optuna.storages.RDBStorage(f"sqlite:///{file}", heartbeat_interval=60)
+    confirm(study := run(noisy, 4, sampler=Listening(0), storage=storage), watched, n_trials=1)
+    assert calls[-2:] == [("before", 4), ("after", 4)]
+    with contextlib.closing(sqlite3.connect(file)) as database:
+        assert database.execute("select count(*) from trial_heartbeats").fetchone() == (5,)

@@ -23,8 +23,8 @@ def test_an_asked_point_ends_its_trial_whatever_carried_it(carried):
     optimizer = Optimizer(SPACE, seed=0)
     for asked in [optimizer.ask() for _ in range(20)][::-1]:
         optimizer.tell({name: carried(value) for name, value in asked.items()}, 1)
-    assert not optimizer._engine.in_flight
-    assert [trial.trial for trial in optimizer._engine.history] == list(range(20))[::-1]
+    assert not optimizer._engine.study.running
+    assert [trial.trial for trial in optimizer._engine.study.trials] == list(range(20))[::-1]
 
 
 @pytest.mark.parametrize("value", [0.1, 0.3, 0.7])
@@ -39,7 +39,7 @@ def test_another_point_leaves_the_trial_running(change):
     space = {"x": Float(0, 1), "kind": Choice(["one", "other"]), "half": Float(0, 1, step=0.5)}
     optimizer = Optimizer(space, seed=0, allowed=lambda p: (p["kind"], p["half"]) == ("one", 0.5))
     optimizer.tell(optimizer.ask() | change, 1)
-    assert len(optimizer._engine.in_flight) == 1
+    assert len(optimizer._engine.study.running) == 1
 
 
 def tell(value, constraint):

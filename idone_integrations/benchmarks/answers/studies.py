@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -13,7 +13,7 @@ from optuna.trial import FixedTrial
 from ...core.answers.summary import Summary
 from ...core.loop.stopping import reason_to_stop
 from ...reviewing.functions import confirm, summarize
-from ...sources import record_of
+from ...sources import study_of
 from ..real.jobs import JOBS
 from ..real.tables import Source, load
 from ..running.results import Result, Run, records_of
@@ -76,17 +76,17 @@ class Questioned:
             said = {"value": best.value, "low": best.low, "high": best.high}
             return {f"{name} {k}": v for k, v in (said | {"worth": worth(int(best.trial))}).items()}
 
-        early, record = _first(study, ASKED_AT), record_of(study)
+        early = _first(study, ASKED_AT)
         luckiest, summary = early.best_trial, summarize(early)
         rivals = summary.contenders[:_COMPARED_CONTENDERS]
         worths = np.array([worth(int(rival.trial)) for rival in rivals])
-        prefixes = (replace(record, trials=record.trials[:count]) for count in range(TRIALS))
+        prefixes = (study_of(_first(study, count)) for count in range(TRIALS))
         figures = {
             "luckiest value": luckiest.values[0],
             "luckiest worth": worth(luckiest.number),
             "chance": rivals[0].chance_best / (sum(rival.chance_best for rival in rivals) or 1),
             "was best": (worths[0] == worths.min()) / (worths == worths.min()).sum(),
-            "stop": next((len(p.trials) for p in prefixes if reason_to_stop(p, None)), TRIALS),
+            "stop": next((len(p) for p in prefixes if reason_to_stop(p, None)), TRIALS),
             **{f"gain {n}": summarize(_first(study, n)).expected_gain(more) for n, more in GAINS},
             **self._of_widen(early),
             **of_winner("summarize", summary),

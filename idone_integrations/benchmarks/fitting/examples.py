@@ -9,8 +9,11 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.forecast.curve import Curve
 from ...core.forecast.network import FURTHEST, Forecast, Network
-from ...core.forecast.race import Race
 from ...core.forecast.view import View
+from ...core.pruning import StoppingPolicy
+from ...core.space.layout import DeclaredLayout
+from ...core.study.observation import Ending, Outcome
+from ...core.study.study import Study
 from .made_up import Training
 
 _MOST_EXAMPLES = 100  # of one study
@@ -48,7 +51,8 @@ class _Replay:
         self, trials: Sequence[Training], network: Network | None, rng: np.random.Generator
     ) -> None:
         self._trials, self._network, self._rng = trials, network, rng
-        self._race = Race(self._forecast, math.exp(rng.uniform(-1.5, 0.5)))
+        self._study = Study(DeclaredLayout({}))
+        self._race = StoppingPolicy(self._study, self._forecast, math.exp(rng.uniform(-1.5, 0.5)))
         self._results = np.nan_to_num([trial.result for trial in trials], nan=np.inf)
         least, usual = np.percentile(self._results, [0, 60], method="lower")
         self._optimum = least - _UNSEEN_REGRET * (usual - least) - 1e-9
@@ -86,12 +90,14 @@ class _Replay:
             stops = self._race.should_stop(curve, lambda: list(self._running.values()))
             self._note(number)
             if stops:
-                self._race.add_stopped(curve)
+                self._study.finish(number, Outcome({}, ending=Ending.STOPPED, curve=curve))
                 return
             self._running[number] = curve
         yield len(reports) - step
         self._running.pop(number, None)
-        self._race.add_complete(number, Curve.of_numbers(dict(reports)), trial.result)
+        self._study.finish(
+            number, Outcome({}, [trial.result], curve=Curve.of_numbers(dict(reports)))
+        )
 
     def _note(self, number: int) -> None:
         if (view := self._view) is None:

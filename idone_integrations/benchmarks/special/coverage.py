@@ -11,10 +11,10 @@ from optuna.trial import FixedTrial
 from tqdm import tqdm
 
 from ...core.answers.slices import Slices
-from ...core.answers.study import StudyView
+from ...core.answers.view import StudyView
 from ...core.space.axes import Float
 from ...optuna_sampler.sampler import IDONESampler
-from ...sources import record_of
+from ...sources import study_of
 from ..problems.training import Job
 from ..problems.yahpo import FAMILIES, digest
 from ..reporting.report import table
@@ -33,7 +33,7 @@ class Probe:
 def probe(objective: Objective, seed: int) -> Iterator[Probe]:
     """At both ends and the middle of each float, the others being held at the recommendation."""
     sampler = IDONESampler(seed=seed)
-    slices = Slices(StudyView(record_of(_study(objective, sampler, _TRIALS)), None))
+    slices = Slices(StudyView(study_of(_study(objective, sampler, _TRIALS)), None))
     best = slices.space.decode(slices.lines.centre())
     for name in (name for name in best if isinstance(slices.space.by_name[name], Float)):
         positions, (good, _, bad), _ = slices.effect(slices.space.column[name])

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..regression.averaging import Explanation
-from ..trials.observation import TrialId
-from ..trials.targets import LARGEST
+from ..study.observation import TrialId
+from ..study.targets import LARGEST
 from .estimate import Estimate
 
 _DRAWS = 4000
@@ -101,7 +101,7 @@ class Standings:
         trial = view.trials[next(row for row in rows if view.stands[row])]
         low, high = sorted(view.factor * end for end in self.interval(0.9)[:, place].tolist())
         value, chance = view.factor * float(self.values[place]), float(self.chances[place])
-        name, params = view.record.id_of(trial), view.record.params_of(trial)
+        name, params = view.study.id_of(trial), view.study.config_of(trial)
         return Contender(name, params, value, low, high, chance, len(rows))
 
     def ties(self) -> list[TrialId]:
@@ -109,7 +109,7 @@ class Standings:
         view, runs = self._estimate.view, self._estimate.tally.runs
         chances = (self._races <= self._races[:, :1]).mean(axis=0)
         tied = self.indices[(chances >= _TIE_CHANCE) | (not self.is_bounded)][1:]
-        return [view.record.id_of(view.trials[runs[index][0]]) for index in tied]
+        return [view.study.id_of(view.trials[runs[index][0]]) for index in tied]
 
     def _candidates(self) -> Ints:
         """The luckiest, those that the model likes, and those that were rerun. The best first."""

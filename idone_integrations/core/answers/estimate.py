@@ -12,8 +12,8 @@ from ..regression.dual_fit import Fit
 from ..regression.kernel import kernel_units
 from ..regression.posterior import Posterior
 from ..regression.scale import Scale
-from .study import StudyView
 from .tally import Tally
+from .view import StudyView
 
 _MOST_FITS = 3
 _LINEAR_WIDTH = 30  # times the values' range: a scale of this width is as good as straight

@@ -30,7 +30,7 @@ def _total_effects(estimate: Estimate, columns: list[int]) -> Floats:
     strata = np.tile((np.arange(count)[:, None] + 0.5) / count, 2 * len(space))
     design = rng.permuted(strata, axis=0)  # a Latin hypercube
     first, second = map(space.from_quantiles, np.hsplit(design, 2))
-    conditions, free = estimate.view.record.layout.conditions, np.full(len(space), np.nan)
+    conditions, free = estimate.view.study.layout.conditions, np.full(len(space), np.nan)
     structure = Structure(space, conditions, free, set(), {}, off_bounds=False)
     squares = np.zeros(len(columns))
     # In batches, which bounds the memory. The kernel is quickest on points that differ little.

@@ -15,7 +15,7 @@ from ..arrays import Floats
 from ..regression.averaging import thinned
 from ..regression.kernel import axis_distances, kernel_units, matern52
 from ..space.encoding import Space
-from ..trials.targets import LARGEST
+from ..study.targets import LARGEST
 
 Pair = tuple[int, int]
 

@@ -10,7 +10,7 @@ from .estimate import Estimate
 class Lines:
     def __init__(self, estimate: Estimate, standings: Standings | None) -> None:
         """Without standings, as when no trial is feasible, they go through the lowest value."""
-        self.space, self._conditions = estimate.view.space, estimate.view.record.layout.conditions
+        self.space, self._conditions = estimate.view.space, estimate.view.study.layout.conditions
         points = estimate.tally.points
         self._best = points if standings is None else np.vstack([points[standings.indices], points])
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats
-from .study import START_TRIALS, StudyView
+from .view import START_TRIALS, StudyView
 
 _CLOSE_LEVELS = 5
 # What doubling the trials gains, as shares of: the gains so far, the latest counting most; the
@@ -33,11 +33,11 @@ class Outlook:
     @classmethod
     def of(cls, view: StudyView, values: Floats) -> "Outlook":
         """A trial must stand. `values` are one for each trial, with penalties drawn in."""
-        is_search = np.array([trial.row not in view.record.reruns for trial in view.trials])
+        is_search = ~view.is_rerun
         is_search |= not (is_search & view.stands).any()
         values, stands = values[is_search], view.stands[is_search]
         gaps = np.maximum(values - values[stands].min(), 0)
-        start = gaps[stands | view.stopped[is_search]][:START_TRIALS]
+        start = gaps[stands | view.estimated[is_search]][:START_TRIALS]
         typical = float(np.median(start) or start.mean() or np.nanmean(gaps))
         levels = np.unique(gaps[stands])[1 : _CLOSE_LEVELS + 1]
         lead = min(levels.mean(), typical) if len(levels) else 0

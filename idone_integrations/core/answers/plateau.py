@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..regression.kernel import axis_distances, kernel_units
-from .study import START_TRIALS, StudyView
+from .view import START_TRIALS, StudyView
 
 _MOST_TRIALS = 150  # they miss a better region that is 2% of the space one time in twenty
 _SPREAD_TRIALS, _LEADERS = 5, 3
@@ -16,8 +16,7 @@ _NEEDED_DEVIATIONS = 3.3  # many, for the question is put again after every tria
 
 def is_on_plateau(view: StudyView) -> bool:
     """The latest trials are no better than the first, and nothing leads down to the best ones."""
-    is_search = [trial.row not in view.record.reruns for trial in view.trials]
-    rows = np.flatnonzero((view.stands | view.stopped) & is_search)
+    rows = np.flatnonzero((view.stands | view.estimated) & ~view.is_rerun)
     if not START_TRIALS < len(rows) < _MOST_TRIALS:
         return False
     values = view.values[rows]

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..study.study import Study
 from .contenders import Standings
 from .estimate import Estimate
-from .study import Record, StudyView
+from .view import StudyView
 
 _ONE_DEVIATION = 0.683  # the share of a normal distribution that lies within it
 
@@ -28,8 +29,8 @@ class Recommendation:
     uncertainty: float
 
 
-def recommend(record: Record, objective: int | None) -> Recommendation:
-    view = StudyView(record, objective)
+def recommend(study: Study, objective: int | None) -> Recommendation:
+    view = StudyView(study, objective)
     standings = Standings(Estimate(view))
     best, (low, high) = standings.contender(0), standings.interval(_ONE_DEVIATION)[:, 0].tolist()
     uncertainty = abs(view.factor) * (high - low) / 2 if np.isfinite(best.value) else 0

@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..trials.observation import Observation
+from ..study.observation import Observation
+from ..study.study import Study
 from .contenders import Standings
 from .estimate import Estimate
-from .study import Record, StudyView
+from .view import StudyView
 
 # So many equal reruns show a fixed seed. Where different points tie, a rerun may tie by chance.
 _EQUAL_RERUNS, _EQUAL_RERUNS_AMONG_TIES = 3, 5
@@ -18,23 +19,27 @@ _RACERS = 10
 
 
 def rerun_contenders(
-    read: Callable[[], Record], rerun: Callable[[Observation, int], None], count: int
+    read: Callable[[], Study], rerun: Callable[[Observation, int], bool], count: int
 ) -> None:
-    """`rerun` gets a trial, and how often its point has run. Several objectives take turns."""
-    record, equal = read(), 0
+    """`rerun` gets a trial, and how often its point has run, and says whether to go on.
+
+    Several objectives take turns.
+    """
+    study, equal = read(), 0
     vain: Counter[int] = Counter()
     for turn in range(count):
-        view = StudyView(record, turn % len(record.signs))
+        view = StudyView(study, turn % len(study.signs))
         keys = view.space.fingerprints(view.points)
         rows = next((r for r in _by_promise(view) if vain[keys[r[0]]] < _MOST_VAIN_RERUNS), None)
         if rows is None:
             warnings.warn("confirm stops: no contender could be run again.", stacklevel=3)
             return
         key, earlier = keys[rows[0]], view.trials[rows[-1]]
-        rerun(earlier, _count_runs(view, rows[0]))
-        record = read()
-        new = [trial for trial in record.trials[len(keys) :] if trial.complete]
-        space = record.layout.space
+        if not rerun(earlier, _count_runs(view, rows[0])):
+            return
+        study = read()
+        new = [trial for trial in study.trials[len(keys) :] if trial.complete]
+        space = study.layout.space
         own, *others = space.fingerprints(space.encode([t.params for t in (earlier, *new)]))
         if own not in others:
             vain[key] += 1

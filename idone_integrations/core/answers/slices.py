@@ -12,7 +12,7 @@ from .contenders import Standings
 from .estimate import Estimate
 from .interactions import Pair, find_interactions
 from .lines import Lines
-from .study import StudyView
+from .view import StudyView
 
 _NEARBY_UNITS = 0.12
 _MOST_CHOICES, _BEST_CHOICES, _WORST_CHOICES = 40, 20, 5

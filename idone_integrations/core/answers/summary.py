@@ -14,7 +14,7 @@ from .lines import Lines
 from .outlook import Outlook
 from .penalties import without_penalties
 from .ranges import Side, ranges_to_widen
-from .study import StudyView
+from .view import StudyView
 from .wording import Findings, in_words
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from .penalties import without_penalties
-from .study import StudyView
+from .view import StudyView
 
 _REPEATED_SHARE = 0.2  # of the points: so many equal repeats are no accident of a cache
 _NOISE_RUNS = 50  # enough to know it to a tenth; worse points often have another noise
@@ -59,13 +59,13 @@ def _runs_by_point(view: StudyView) -> list[list[int]]:
     keys = view.space.fingerprints(view.points)
     complete: dict[int, list[int]] = {}
     stopped: dict[int, list[int]] = {}
-    for row in np.flatnonzero(~view.failed).tolist():
+    for row in np.flatnonzero(view.has_value).tolist():
         (complete if view.complete[row] else stopped).setdefault(keys[row], []).append(row)
     return list((complete | {k: rows for k, rows in stopped.items() if k not in complete}).values())
 
 
 def _are_no_cache(repeated: list[list[int]], points: int, view: StudyView) -> bool:
     """Whether they were run on purpose, or the space is used up, or many points have one."""
-    on_purpose = any(view.trials[row].row in view.record.reruns for r in repeated for row in r[1:])
+    on_purpose = any(view.is_rerun[rows[1:]].any() for rows in repeated)
     used_up = points >= math.prod(view.space.levels.tolist())
     return on_purpose or len(repeated) > (0 if used_up else _REPEATED_SHARE * points)

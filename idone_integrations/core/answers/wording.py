@@ -31,7 +31,14 @@ class Findings:
 
 def in_words(findings: Findings) -> str:
     writer = _Writer(findings)
-    topics = writer.choice, writer.worth, writer.rivals, writer.effects, writer.future
+    topics = (
+        writer.choice,
+        writer.worth,
+        writer.excluded,
+        writer.rivals,
+        writer.effects,
+        writer.future,
+    )
     paragraphs = (" ".join(topic()) for topic in (writer.failures, *topics))
     lines = [textwrap.fill(text, _WIDTH, break_on_hyphens=False) for text in paragraphs if text]
     return "\n".join([*lines, "", *writer.table()])
@@ -52,7 +59,7 @@ class _Writer:
         )
 
     def failures(self) -> Iterator[str]:
-        unseen = self._view.record.count_unseen_failures
+        unseen = self._view.study.count_unseen_failures
         failed, count = self._view.failed.sum() + unseen, len(self._view.trials) + unseen
         if failed > count / 2:
             yield f"Most trials failed: {failed} of {count}."
@@ -89,6 +96,16 @@ class _Writer:
             if least < self._found.standings.values[0] and number(luckiest) != number(best.value):
                 certainty = "may be" if best.low <= luckiest <= best.high else "is"
                 yield f"The best single result, {number(luckiest)}, {certainty} partly luck."
+
+    def excluded(self) -> Iterator[str]:
+        """The user may know of a better trial, and wonder why it is not the advice."""
+        view = self._view
+        feasible = view.complete & [not trial.violation for trial in view.trials]
+        row = np.flatnonzero(feasible)[view.values[feasible].argmin()]
+        objection = view.study.objection(view.trials[row])
+        if objection and view.values[row] < view.values[view.stands].min():
+            name, value = view.study.id_of(view.trials[row]), view.factor * view.values[row]
+            yield f"Trial {name} did better, with {self._number(value)}, but {objection.value}."
 
     def rivals(self) -> Iterator[str]:
         ties, noise, is_exact = self._found.standings.ties(), self._found.noise, self._is_exact

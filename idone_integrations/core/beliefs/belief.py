@@ -13,8 +13,8 @@ from ..arrays import Floats
 from ..regression.kernel import is_absent, kernel_units
 from ..space.axes import Choice
 from ..space.encoding import Space
-from ..trials.observation import Observation
-from ..trials.targets import mean_targets
+from ..study.observation import Observation
+from ..study.targets import mean_targets
 from .knowledge import Knowledge
 
 _GRID = np.linspace(0, 1, 65)

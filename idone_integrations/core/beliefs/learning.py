@@ -10,8 +10,9 @@ from ..regression import linalg
 from ..regression.kernel import axis_distances, kernel_units
 from ..space.axes import Choice
 from ..space.encoding import Space, to_value
-from ..trials.observation import Observation
-from ..trials.targets import mean_targets, value_matrix
+from ..study.observation import Observation
+from ..study.study import Study
+from ..study.targets import mean_targets, value_matrix
 from .guesses import is_number
 from .lessons import Effect, Lesson
 
@@ -22,11 +23,11 @@ _KNOTS, _LENGTH_UNITS, _NOISE = 17, 0.4, 0.15
 _REWEIGHINGS = 3
 
 
-def lesson_of(space: Space, trials: Sequence[Observation], stands: Sequence[bool]) -> Lesson:
-    """`stands` says which trials were within the source's own rules."""
+def lesson_of(study: Study) -> Lesson:
+    space, trials = study.layout.space, [t for t in study.trials if t.row not in study.left_out]
     if not any(trial.values for trial in trials):
         return Lesson((), {}, len(trials))
-    is_sound = np.logical_and(stands, [bool(t.values) and not t.violation for t in trials])
+    is_sound = np.array([study.is_eligible(t) or (t.estimated and not t.violation) for t in trials])
     targets = _targets(trials, is_sound)
     rows = _sample(targets)
     kept, targets, is_sound = [trials[row] for row in rows], targets[rows], is_sound[rows]

@@ -5,7 +5,6 @@ from typing import Any
 
 from .. import checks
 from ..space.encoding import Params
-from ..trials.observation import Observation
 
 Allowed = Callable[[Params], Any]
 Rule = Callable[[Params], bool]
@@ -32,7 +31,3 @@ def as_rule(allowed: Allowed | None, undecided: tuple[type[Exception], ...] = ()
             ) from error
 
     return rule
-
-
-def obeys(rule: Rule | None) -> Callable[[Observation], bool]:
-    return lambda observation: rule is None or rule(dict(observation.params))

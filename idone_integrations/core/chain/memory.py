@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..paper.knots import Knots
 from ..space.encoding import Space
-from ..trials.observation import Observation
-from ..trials.targets import ranking
+from ..study.observation import Observation
+from ..study.targets import ranking
 from .fit import RecursiveFit
 from .functions import Chain
 

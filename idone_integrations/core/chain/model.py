@@ -15,8 +15,8 @@ from ..models import Advanced, PaperModel
 from ..paper.exploration import explore
 from ..paper.knots import Knots
 from ..space.encoding import Space
-from ..trials.observation import Observation
-from ..trials.targets import targets_and_order
+from ..study.observation import Observation
+from ..study.targets import targets_and_order
 from .fit import RecursiveFit
 from .functions import Chain
 from .memory import MEMORY_TRIALS, Memory

@@ -7,7 +7,7 @@ here depends on a seed: a new process replays the trials, and is in the same rou
 from collections import deque
 from collections.abc import Sequence
 
-from ..trials.observation import Merit, Observation
+from ..study.observation import Merit, Observation
 
 RECENT_TRIALS = 128
 _LEAST_PATIENCE_TRIALS, _PATIENCE_PER_PARAMETER, _MOST_PATIENCE_TRIALS = 32, 3, 200

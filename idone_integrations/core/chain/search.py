@@ -6,7 +6,7 @@ from ..arrays import Floats
 from ..demands.demands import Demands
 from ..models import PaperModel
 from ..space.encoding import Space
-from ..trials.observation import Observation
+from ..study.observation import Observation
 from .model import ChainModel
 from .rounds import Round
 

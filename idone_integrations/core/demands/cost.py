@@ -8,7 +8,7 @@ from ..arrays import Floats
 from ..regression import linalg
 from ..regression.kernel import is_absent, kernel_units
 from ..space.encoding import Space
-from ..trials.observation import Observation
+from ..study.observation import Observation
 
 _REGULARISATION = 0.05
 # This share of what our own trials have cost is added to every price, so that a run of trials

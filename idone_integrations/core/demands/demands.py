@@ -1,6 +1,6 @@
 """One object for all that is asked of the next trial, so that every phase of a study heeds it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,9 @@ from ..arrays import Bools, Floats
 from ..beliefs.belief import Belief
 from ..candidates.maximise import Score
 from ..candidates.region import Region
-from ..trials.observation import Observation
+from ..study.observation import Observation
+from ..study.study import Study
 from .cost import CostModel
-from .feasibility import was_put_to
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Demands:
     running: Floats  # the points of the other running trials
     log_chance: Score | None  # of being feasible; None until a trial fails or has a constraint
     costs: CostModel | None
-    first_rows: Mapping[str, int]  # of the history, in which each constraint appears
+    study: Study
     must_complete: bool  # so a stopped trial is not the one to beat
     belief: Belief
 
@@ -43,11 +43,9 @@ class Demands:
         return np.asarray(self.still_stand(points, observations) & count)
 
     def still_stand(self, points: Floats, observations: Sequence[Observation]) -> Bools:
-        """Which finished trials could run as they are today, and were put to every constraint.
+        """Which finished trials hold today, and lie in the region of this one proposal.
 
         The others still tell the model about the objective, but they are not the ones to beat.
         """
-        checked = [
-            all(was_put_to(o, *each) for each in self.first_rows.items()) for o in observations
-        ]
-        return np.asarray(self.region.contains(points) & checked)
+        holds = [self.study.objection(trial) is None for trial in observations]
+        return np.asarray(self.region.contains(points) & holds)

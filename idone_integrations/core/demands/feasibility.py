@@ -12,8 +12,8 @@ from ..regression.kernel import kernel_units
 from ..regression.likelihood import KernelPrior
 from ..regression.window import Policy, Window
 from ..space.encoding import Space
-from ..trials.observation import Observation
-from ..trials.targets import ranking
+from ..study.observation import Observation
+from ..study.targets import ranking
 
 _Targets = Callable[[Sequence[Observation]], Floats]
 
@@ -32,7 +32,6 @@ class Feasibility:
         self._space = space
         self._windows: dict[_Targets, Window] = {}  # for failures, stops and constraints
         self._stops_read = 0
-        self.first_rows: dict[str, int] = {}  # of each constraint in the history
 
     def move_to(self, space: Space) -> None:
         self._space = space
@@ -42,10 +41,7 @@ class Feasibility:
     def observe(self, points: Floats, history: Sequence[Observation]) -> None:
         """`points` belong to the last observations of `history`."""
         new = history[-len(points) :]
-        for observation in new:
-            for name in observation.constraints:
-                self.first_rows.setdefault(name, observation.row)
-        if _failure_targets not in self._windows and any(o.failed for o in new):
+        if _failure_targets not in self._windows and not all(o.values for o in new):
             before = history[-len(points) - _MEMORY_TRIALS : -len(points)]
             self._add(_failure_targets, self._space.encode([o.params for o in before]), before)
         if _failure_targets in self._windows:
@@ -57,7 +53,7 @@ class Feasibility:
         self, rng: np.random.Generator, history: Sequence[Observation], *, avoid_stops: bool
     ) -> Score | None:
         scores, failures = [], self._windows.get(_failure_targets)
-        if failures and any(observation.failed for observation in failures.observations):
+        if failures and not all(observation.values for observation in failures.observations):
             scores.append(_avoiding(_failure_targets, failures, rng))
         if avoid_stops:
             scores.append(_avoiding(_stop_targets, self._stops(history), rng))
@@ -90,13 +86,13 @@ class Feasibility:
 
 def _both_sides(observations: Sequence[Observation]) -> Ints:
     """The latest good and the latest bad observations in turn, so that neither side is lost."""
-    bad = np.array([o.failed or o.violation > 0 for o in observations])[::-1]
+    bad = np.array([not o.values or o.violation > 0 for o in observations])[::-1]
     place = np.where(bad, np.cumsum(bad), np.cumsum(~bad))
     return len(bad) - 1 - np.argsort(place, kind="stable")
 
 
 def _failure_targets(observations: Sequence[Observation]) -> Floats:
-    return np.array([[float(observation.failed) for observation in observations]])
+    return np.array([[float(not observation.values) for observation in observations]])
 
 
 def _stop_targets(observations: Sequence[Observation]) -> Floats:
@@ -112,12 +108,6 @@ def should_avoid_stops(rng: np.random.Generator, history: Sequence[Observation])
     return bool(valued[ranking(valued)[0]].estimated and rng.random() < 0.5)
 
 
-def was_put_to(observation: Observation, constraint: str, first_row: int) -> bool:
-    """A complete trial has met one that it lacks. Any other may have ended before it was set."""
-    lacks_it_by_choice = observation.complete and observation.row >= first_row
-    return constraint in observation.constraints or lacks_it_by_choice
-
-
 def _constraint_rows(observations: Sequence[Observation]) -> Floats:
     """One for each constraint, with its sign kept and its outliers drawn in; NaN if not known."""
     rows = []
@@ -129,7 +119,7 @@ def _constraint_rows(observations: Sequence[Observation]) -> Floats:
         met = np.isnan(values) | ((values == 0) & ~(values < 0).any())
         row = np.arcsinh(np.clip(np.where(met, -typical, values) / typical, -100, 100))
         first_row = min(o.row for o in observations if name in o.constraints)
-        rows.append(np.where([was_put_to(o, name, first_row) for o in observations], row, np.nan))
+        rows.append(np.where([o.was_checked(name, first_row) for o in observations], row, np.nan))
     return np.array(rows)
 
 

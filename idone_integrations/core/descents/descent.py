@@ -12,7 +12,7 @@ from ..demands.demands import Demands
 from ..regression import linalg
 from ..regression.kernel import is_absent, kernel_units, matern52
 from ..space.encoding import Space
-from ..trials.observation import Merit, Observation
+from ..study.observation import Merit, Observation
 from .gaussian import Gaussian
 
 _DRAWS_PER_TRIAL = 8

@@ -19,7 +19,7 @@ from ..pairwise.model import PairwiseModel
 from ..pairwise.rivals import Rivals
 from ..regression.kernel import kernel_units
 from ..space.encoding import Space
-from ..trials.observation import Observation
+from ..study.observation import Observation
 from .schedule import FIRST_TURN_TRIALS, Schedule
 
 

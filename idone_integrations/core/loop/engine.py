@@ -1,18 +1,14 @@
-"""The one loop. A front end tells it five events: propose, running, report, finish and release."""
+"""Proposing a study's next point."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
-from ..answers.study import Record
 from ..arrays import Floats
-from ..forecast.curve import Report
 from ..space.axes import Axis, contains, count_levels, on_open_bound
 from ..space.encoding import Params
-from ..space.layout import Layout
-from ..trials.interruptions import Interruptions
-from ..trials.ledger import Ledger
-from ..trials.observation import Ending, Observation, Outcome, TrialId
+from ..study.observation import Observation, TrialId
+from ..study.study import Study
 from .choosing import Chooser
 from .fitted import Fitted
 from .options import Options
@@ -23,22 +19,14 @@ _REBUILD_TRIALS = 1000  # with so many new ones, the paper's fit is quicker to s
 
 
 class Engine:
-    """Events only write the ledger. The models catch up with it when a point is asked for."""
+    """Front ends write to the study. The models catch up with it when a point is asked for."""
 
-    def __init__(
-        self,
-        options: Options,
-        layout: Layout,
-        ledger: Ledger | None = None,
-        doubtful: dict[int, tuple[float, ...]] | None = None,
-        said_exhausted: bool = False,
-    ) -> None:
-        self.options, self.layout, self.said_exhausted = options, layout, said_exhausted
-        self._ledger = ledger or Ledger()
-        self.interruptions = Interruptions(self._ledger, doubtful or {})
+    def __init__(self, options: Options, study: Study, said_exhausted: bool = False) -> None:
+        self.options, self.study, self.said_exhausted = options, study, said_exhausted
+        self.layout = study.layout
         self._fitted: Fitted | None = None
         self._exhausted_at: object = None
-        self._extensions, self._grown_at = layout.extensions, 0
+        self._revisions = 0  # of the study, that the models have seen
         self._stopping = Stopping()
 
     def propose(self, trial: TrialId, request: Request) -> Proposal:
@@ -55,70 +43,25 @@ class Engine:
                 self._say_exhausted()
         params = self.layout.space.decode(point)
         params.update({name: request.fixed[name] for name in params if name in request.fixed})
-        self.running(trial, params)
+        self.study.start(trial, params)
         return Proposal(params, must_be_unique=untried is not None, opening=chooser.opening)
-
-    def running(self, trial: TrialId, params: Params) -> None:
-        """A trial runs that someone else planned, or it got other values than were planned."""
-        self._ledger.start(trial, dict(params))
-
-    def report(self, trial: TrialId, reports: Mapping[int, Report]) -> None:
-        """Values of a trial's learning curve, by rising step."""
-        self._ledger.report(trial, reports)
-
-    def finish(self, trial: TrialId, outcome: Outcome) -> None:
-        """A trial ran to its end, was stopped early, or failed. It need not have been proposed."""
-        self._notice_growth()
-        ended = self._ledger.finish(trial, outcome)
-        self.interruptions.judge_by_ended(ended, interrupted=outcome.ending is Ending.INTERRUPTED)
-
-    def release(self, trial: TrialId) -> None:
-        """A trial will give no result, and its point is free again."""
-        self._ledger.release(trial)
 
     def amend(self, ended: Observation, params: Params) -> None:
         """More has come to light of the parameters that a finished trial had."""
-        self._ledger.revise(replace(ended, params=params))
+        self.study.revise(replace(ended, params=params))
         self._fitted = None
-
-    def params_of(self, trial: TrialId) -> Params | None:
-        """Of a trial that runs, or that may be resumed after it was released or had failed."""
-        ledger, ended = self._ledger, self.ended(trial)
-        failed = dict(ended.params) if ended and ended.failed else None
-        return ledger.running.get(trial, ledger.released.get(trial, failed))
-
-    def ended(self, trial: TrialId) -> Observation | None:
-        return self._ledger.ended(trial)
-
-    def latest_report(self, trial: TrialId) -> tuple[int, Report] | None:
-        return next(reversed(self._ledger.reports.get(trial, {}).items()), None)
-
-    @property
-    def history(self) -> Sequence[Observation]:
-        self._settle()
-        return self._ledger.history
-
-    @property
-    def in_flight(self) -> Mapping[TrialId, Params]:
-        return self._ledger.running
-
-    def snapshot(self) -> Ledger:
-        """A copy of the trials, to store or to start another engine from."""
-        self._settle()
-        return self._ledger.copy()
 
     def exhausted(self, request: Request) -> bool:
         """Whether trials have taken every point that `request` could get."""
         return self._chooser(None, request).exhausted()
 
-    def settled(self, read: Callable[[], Record]) -> bool:
+    def settled(self, read: Callable[[], Study]) -> bool:
         """Whether `stop_when_settled` ends the search. If it does, the log says why."""
         setting = self.options.stop_when_settled
-        if not setting or not self._stopping.is_due(len(self._ledger.history)):
+        if not setting or not self._stopping.is_due(len(self.study)):
             return False
-        self._notice_growth()
         least_gain = None if setting is True else setting
-        return self._stopping.is_settled(read(), least_gain, self._grown_at)
+        return self._stopping.is_settled(read(), least_gain)
 
     def could_propose(self, name: str, axis: Axis, value: object) -> bool:
         """Whether the value lies on the axis and, where the search keeps off them, on no bound."""
@@ -136,36 +79,28 @@ class Engine:
     def clashes(self, trial: TrialId) -> bool:
         """Whether another trial has the point of this running one."""
         space = self.layout.space
-        (key,) = space.fingerprints(space.encode([self.in_flight[trial]]))
+        (key,) = space.fingerprints(space.encode([self.study.running[trial]]))
         return key in self._catch_up().tried.keys or key in space.fingerprints(self._others(trial))
 
     def _chooser(self, trial: TrialId | None, request: Request) -> Chooser:
         return Chooser(self.options, self.layout, self._catch_up(), self._others(trial), request)
 
     def _others(self, trial: TrialId | None) -> Floats:
-        return self.layout.space.encode([p for key, p in self.in_flight.items() if key != trial])
-
-    def _notice_growth(self) -> None:
-        """Note the row from which trials have had all of the space to choose from."""
-        if self.layout.extensions != self._extensions:
-            self._extensions, self._grown_at = self.layout.extensions, len(self._ledger.history)
-
-    def _settle(self) -> None:
-        self.interruptions.judge_by_unfinished()
-        self._ledger.update_estimates()
+        running = self.study.running.items()
+        return self.layout.space.encode([params for key, params in running if key != trial])
 
     def _catch_up(self) -> Fitted:
-        space, fitted, history = self.layout.space, self._fitted, self.history
-        revised = self._ledger.take_revised_rows()
+        space, fitted, history = self.layout.space, self._fitted, self.study.trials
+        revised = self.study.revisions[self._revisions :]
+        self._revisions += len(revised)
         self._fitted = None  # an interrupted update must not be continued
         if fitted and self.options.to_the_letter:  # it cannot take a value back
             many_new = len(history) - fitted.count >= _REBUILD_TRIALS
             fitted = None if many_new or any(row < fitted.count for row in revised) else fitted
-        self._notice_growth()
         if fitted is None:
-            fitted = Fitted(space, self.options, self._grown_at)
+            fitted = Fitted(self.study, self.options)
         elif fitted.space is not space:
-            fitted = fitted.moved_to(space, self._grown_at)
+            fitted = fitted.moved_to(space)
         fitted.catch_up(history)
         self._fitted = fitted
         return fitted

@@ -12,7 +12,8 @@ from ..demands.demands import Demands
 from ..demands.feasibility import Feasibility, should_avoid_stops
 from ..models import check_size
 from ..space.encoding import Space
-from ..trials.observation import Observation
+from ..study.observation import Observation
+from ..study.study import Study
 from .options import Options
 from .searches import search_for
 from .tried import Tried
@@ -23,10 +24,11 @@ _COST_TRIALS = 64
 
 
 class Fitted:
-    def __init__(self, space: Space, options: Options, grown_at: int) -> None:
+    def __init__(self, study: Study, options: Options) -> None:
+        space, self._study = study.layout.space, study
         check_size(options.model, space.axes)
         self.space, self._options = space, options
-        self.search = search_for(options, space, grown_at)
+        self.search = search_for(options, space, study.grown_at)
         self.voices = Voices(options.knowledge, space)
         self.given_openings: set[int] = set()
         self.feasibility, self.tried = Feasibility(space), Tried()
@@ -36,10 +38,10 @@ class Fitted:
         self._priced: list[tuple[Floats, int]] = []  # points, and their rows of the history
         self.count = self.count_valued = 0
 
-    def moved_to(self, space: Space, grown_at: int) -> "Fitted":
+    def moved_to(self, space: Space) -> "Fitted":
         check_size(self._options.model, space.axes)
-        if not self.search.move_to(space, grown_at):
-            return Fitted(space, self._options, grown_at)
+        if not self.search.move_to(space, self._study.grown_at):
+            return Fitted(self._study, self._options)
         self.space, self.voices = space, Voices(self._options.knowledge, space)
         self.feasibility.move_to(space)
         self.tried.move_to(space, self.history)
@@ -72,8 +74,7 @@ class Fitted:
         log_chance = self.feasibility.log_chance(region.rng, self.history, avoid_stops=avoid_stops)
         latest = self.history[self.count - len(self.latest) : self.count]
         belief = self.voices.belief(self.latest, latest, self.count)
-        first_rows = self.feasibility.first_rows
-        return Demands(region, running, log_chance, costs, first_rows, avoid_stops, belief)
+        return Demands(region, running, log_chance, costs, self._study, avoid_stops, belief)
 
     def _encode(self, rows: Sequence[int]) -> Floats:
         return self.space.encode([self.history[row].params for row in rows])

@@ -20,7 +20,7 @@ from ..descents.gaussian import Gaussian
 from ..models import PaperModel
 from ..regression.kernel import is_absent
 from ..space.encoding import Space
-from ..trials.observation import Merit, Observation
+from ..study.observation import Merit, Observation
 
 FIRST_TURN_TRIALS = 100
 _LATER_TURN_TRIALS = 20

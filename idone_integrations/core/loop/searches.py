@@ -9,7 +9,7 @@ from ..demands.demands import Demands
 from ..models import Pairwise
 from ..paper.literal import LiteralSearch
 from ..space.encoding import Space
-from ..trials.observation import Observation
+from ..study.observation import Observation
 from .default_search import DefaultSearch
 from .options import Options
 

@@ -7,7 +7,8 @@ import numpy as np
 from ..answers.outlook import Outlook
 from ..answers.penalties import without_penalties
 from ..answers.plateau import is_on_plateau
-from ..answers.study import Record, StudyView
+from ..answers.view import StudyView
+from ..study.study import Study
 
 _LOGGER = logging.getLogger("idone_integrations")
 _LOOKS_PER_DOUBLING = 25  # a look reads every trial, so a long study does not take one each time
@@ -21,11 +22,11 @@ class Stopping:
     def is_due(self, trials: int) -> bool:
         return trials >= self._next_look
 
-    def is_settled(self, record: Record, least_gain: float | None, grown_at: int) -> bool:
-        """`grown_at` is the row at which the space last grew: what it gained must be searched."""
-        count = len(record.trials)
-        can_tell = count >= grown_at + _TRIALS_AFTER_GROWTH
-        reason = reason_to_stop(record, least_gain) if can_tell else None
+    def is_settled(self, study: Study, least_gain: float | None) -> bool:
+        count = len(study) - len(study.left_out)
+        # What the space has gained must be searched first.
+        can_tell = count >= study.grown_at + _TRIALS_AFTER_GROWTH
+        reason = reason_to_stop(study, least_gain) if can_tell else None
         if reason is None:
             self._next_look = count + count // _LOOKS_PER_DOUBLING
         elif not self._has_said:  # as a warning, which is shown without any set-up
@@ -34,11 +35,11 @@ class Stopping:
         return reason is not None
 
 
-def reason_to_stop(record: Record, least_gain: float | None) -> str | None:
+def reason_to_stop(study: Study, least_gain: float | None) -> str | None:
     """None if the search should go on. Without a `least_gain`, the study's own gain sets one."""
-    if not any(trial.complete for trial in record.trials):
+    if not any(trial.complete and trial.row not in study.left_out for trial in study.trials):
         return None
-    views = [StudyView(record, objective) for objective in range(len(record.signs))]
+    views = [StudyView(study, objective) for objective in range(len(study.signs))]
     if not views[0].stands.any():
         return None
     values = [without_penalties(view)[0] for view in views]

@@ -8,63 +8,67 @@ import numpy as np
 from ..forecast.curve import Curve, Report
 from ..space.axes import Axis
 from ..space.layout import Layout
-from ..trials.ledger import Ledger
-from ..trials.observation import Observation
+from ..study.endings import Doubt
+from ..study.observation import Ending, Observation, Origin
+from ..study.study import Study
 from .engine import Engine
 from .options import Options
 from .stored import Plain, params_from_plain, params_to_plain
 
+RERUN = "rerun"  # An `Optimizer` has this in the place of a rerun's number.
+
 
 def engine_to_plain(engine: Engine) -> Plain:
-    axes, ledger = engine.layout.space.by_name, engine.snapshot()
+    axes, study = engine.layout.space.by_name, engine.study
+    trials = study.trials
     return {
         "history": [
-            (params_to_plain(axes, o.params), o.values, dict(o.constraints), o.failed, o.estimated)
-            for o in ledger.history
+            (params_to_plain(axes, o.params), o.values, dict(o.constraints), o.failed, o.stopped)
+            for o in trials
         ],
-        "details": [
-            (o.trial, o.cost, o.imported, o.curve and o.curve.to_plain()) for o in ledger.history
-        ],
-        "running": {trial: params_to_plain(axes, p) for trial, p in ledger.running.items()},
-        "released": {trial: params_to_plain(axes, p) for trial, p in ledger.released.items()},
+        "details": [(o.trial, o.cost, o.imported, o.curve and o.curve.to_plain()) for o in trials],
+        "running": {trial: params_to_plain(axes, p) for trial, p in study.running.items()},
+        "released": {trial: params_to_plain(axes, p) for trial, p in study.released.items()},
         "reports": {
             trial: {step: (list(report.values), report.seconds) for step, report in steps.items()}
-            for trial, steps in ledger.reports.items()
+            for trial, steps in study.reports.items()
         },
-        "doubtful": dict(engine.interruptions.doubtful),
+        "doubtful": {row: doubt.values for row, doubt in study.endings.doubts.items()},
+        "doubtful endings": {row: doubt.ending.name for row, doubt in study.endings.doubts.items()},
         "said_exhausted": engine.said_exhausted,
     }
 
 
 def engine_from_plain(options: Options, layout: Layout, plain: Plain) -> Engine:
-    axes = layout.space.by_name
+    axes, study = layout.space.by_name, Study(layout)
     if "details" not in plain:
         plain = _from_format_1(plain)
-    rows = enumerate(zip(plain["history"], plain["details"], strict=True))
-    history = [_observation(axes, row, result, details) for row, (result, details) in rows]
-    reports = {
+    for row, (result, details) in enumerate(zip(plain["history"], plain["details"], strict=True)):
+        ending = Ending[plain.get("doubtful endings", {}).get(row, "DONE")]
+        doubt = Doubt(ending, plain["doubtful"][row]) if row in plain["doubtful"] else None
+        study.add(_observation(axes, row, result, details), doubt)
+    study.running = {trial: params_from_plain(axes, p) for trial, p in plain["running"].items()}
+    study.released = {trial: params_from_plain(axes, p) for trial, p in plain["released"].items()}
+    study.reports = {
         trial: {step: Report(*report) for step, report in steps.items()}
         for trial, steps in plain["reports"].items()
     }
-    running = {trial: params_from_plain(axes, p) for trial, p in plain["running"].items()}
-    released = {trial: params_from_plain(axes, p) for trial, p in plain["released"].items()}
-    ledger = Ledger(history, running, released, reports)
-    return Engine(options, layout, ledger, dict(plain["doubtful"]), plain["said_exhausted"])
+    return Engine(options, study, plain["said_exhausted"])
 
 
 def _observation(axes: Mapping[str, Axis], row: int, result: Any, details: Any) -> Observation:
-    params, values, constraints, failed, estimated = result
+    params, values, constraints, _, stopped = result
     trial, cost, imported, curve = details
+    origin = Origin.RERUN if trial == RERUN else Origin.OTHER_SAMPLER
     return Observation(
         params_from_plain(axes, params),
         values=values,
         constraints=constraints,
-        failed=failed,
-        estimated=estimated,
+        stopped=stopped,
         trial=trial,
         cost=cost,
         curve=curve and Curve.from_plain(curve),
-        imported=imported,
+        origin=origin if imported else Origin.OWN,
         row=row,
     )
 

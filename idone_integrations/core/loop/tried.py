@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ..arrays import Floats
 from ..space.axes import Axis, Choice, same_kind
 from ..space.encoding import Space
-from ..trials.observation import Observation
+from ..study.observation import Observation
 
 
 class Tried:

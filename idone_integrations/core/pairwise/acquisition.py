@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..demands.demands import Demands
 from ..demands.improvement import log_expected_improvement
 from ..regression.posterior import Posterior
-from ..trials.observation import Observation
+from ..study.observation import Observation
 
 _LEAST_SHARE_OF_TRIAL = 0.05  # what even a trial that is stopped at once is taken to cost
 

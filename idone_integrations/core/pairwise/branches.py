@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from statistics import median
 
-from ..trials.observation import Observation
+from ..study.observation import Observation
 
 # Progress closes so much of a branch's gap to the leader, plus so much of an untuned branch's.
 _SHARE_OF_OWN_GAP, _SHARE_OF_UNTUNED_GAP = 0.1, 0.01

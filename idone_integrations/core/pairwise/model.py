@@ -15,8 +15,8 @@ from ..regression.likelihood import KernelPrior
 from ..regression.posterior import Posterior
 from ..regression.window import Policy, Window
 from ..space.encoding import Space
-from ..trials.observation import Observation
-from ..trials.targets import ranking, targets_and_order, targets_by_objective
+from ..study.observation import Observation
+from ..study.targets import ranking, targets_and_order, targets_by_objective
 from .acquisition import ExpectedImprovement, share_under_pruner
 from .fair_chances import FairChances
 

@@ -15,7 +15,7 @@ from ..arrays import Floats
 from ..demands.demands import Demands
 from ..regression.kernel import kernel_units
 from ..space.axes import Axis
-from ..trials.observation import Observation
+from ..study.observation import Observation
 from .branches import Branches
 from .model import PairwiseModel
 

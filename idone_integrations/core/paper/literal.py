@@ -12,8 +12,8 @@ from ..models import Advanced, PaperModel
 from ..regression import linalg
 from ..regression.primal_fit import RecursiveLeastSquares
 from ..space.encoding import Space
-from ..trials.observation import Observation
-from ..trials.targets import clip_infinities, in_units, ranking, unit_of
+from ..study.observation import Observation
+from ..study.targets import clip_infinities, in_units, ranking, unit_of
 from .basis import Basis
 from .exploration import explore
 from .knots import Knots

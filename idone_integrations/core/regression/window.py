@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from ..arrays import Floats, Ints
 from ..space.encoding import Space
-from ..trials.observation import Observation
+from ..study.observation import Observation
 from .dual_fit import Factor
 from .kernel import kernel_units
 from .likelihood import Evidence, KernelPrior

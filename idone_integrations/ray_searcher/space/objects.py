@@ -11,7 +11,7 @@ from typing import Any
 from ray import cloudpickle
 
 from ...core.loop.stored import Plain
-from ...core.trials.observation import Observation
+from ...core.study.observation import Observation
 from ..storage.small_pickles import Kept
 from .placeholders import is_placeholder
 from .reading import text_of

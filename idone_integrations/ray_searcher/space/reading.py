@@ -48,7 +48,7 @@ class Reading:
         expected = self._objects.get(node.name, node.value)
         if node.is_sampled:
             self.given |= {} if is_placeholder(value) else {node.name: value}
-        elif not (same_value(value, node.value) or same_value(value, expected)):
+        elif not (_is_own_value(node, value) or same_value(value, expected)):
             alike = same_value(value, expected, strict=False) or text_of(value) == text_of(expected)
             self._guesses += 1 if alike else 2
             return alike or is_placeholder(expected)
@@ -82,6 +82,11 @@ class Reading:
         else:
             self.params[node.name] = node.labels.choices[best]
         return True
+
+
+def _is_own_value(node: Constant, value: Any) -> bool:
+    """A placeholder comes back from Tune's snapshot as a list."""
+    return same_value(value, node.value, strict=not is_placeholder(node.value))
 
 
 def text_of(value: Any) -> str:

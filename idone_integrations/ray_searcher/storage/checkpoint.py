@@ -12,6 +12,10 @@ from ...core.loop import stored
 _HEADER, _FORMAT = b"idone-integrations checkpoint, format ", b"1"
 
 
+class DamagedError(ValueError):
+    """The file is not a whole checkpoint."""
+
+
 def write(path: Path, payload: bytes) -> None:
     checksum = hashlib.sha256(payload).hexdigest().encode()
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
@@ -30,17 +34,22 @@ def write(path: Path, payload: bytes) -> None:
             temporary.unlink()
 
 
+def payload_of(content: bytes) -> bytes:
+    """The pickle in a file's content. Empty if that is another searcher's checkpoint."""
+    return content.split(b"\n", 2)[-1] if content.startswith(_HEADER) else b""
+
+
 def read(path: Path, owner: str) -> Any:
     header, _, rest = path.read_bytes().partition(b"\n")
     checksum, _, payload = rest.partition(b"\n")
     version = header.removeprefix(_HEADER)
     if not header.startswith(_HEADER) or not version.isdigit():
-        raise ValueError(f"{path} is damaged, or is not a checkpoint of {owner}.")
+        raise DamagedError(f"{path} is damaged, or is not a checkpoint of {owner}.")
     if version != _FORMAT:
         raise ValueError(
             f"{path} has format {int(version)}, and this release reads format {int(_FORMAT)}. "
             "It comes from a newer release: upgrade idone-integrations."
         )
     if hashlib.sha256(payload).hexdigest().encode() != checksum:
-        raise ValueError(f"{path} is damaged: its checksum is wrong. Restore an earlier copy.")
+        raise DamagedError(f"{path} is damaged: its checksum is wrong. Restore an earlier copy.")
     return stored.load(payload, str(path))

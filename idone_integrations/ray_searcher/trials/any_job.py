@@ -1,88 +1,94 @@
-"""A Tune job that any search algorithm ran, as answers need it."""
+"""A Tune job that any search algorithm ran: as a study, or as points for a searcher."""
 
-import contextlib
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ray import cloudpickle
-from ray.air.constants import TRAINING_ITERATION
+from ray.air.constants import EXPR_RESULT_FILE, TRAINING_ITERATION
 from ray.tune import ExperimentAnalysis, ResultGrid
 from ray.tune.experiment import Trial
+from ray.tune.result import DEFAULT_METRIC
+from ray.tune.utils import flatten_dict
 
-from ...core.answers.study import Record
 from ...core.forecast.curve import Report
-from ...core.loop.engine import Engine
-from ...core.loop.options import Options
 from ...core.models import MOST_PARAMETERS
 from ...core.space.learnt_layout import LearntLayout
-from ...core.trials.observation import Ending, Outcome
+from ...core.study.observation import Outcome
+from ...core.study.study import Study
 from ..space.inferred import infer_space
-from .earlier import Log, analysis_of, trials_in
-from .metrics import Objectives
+from .experiment import Evaluated
+from .logs import LoggedJob, LoggedTrial, Setup
+from .metrics import Names, Objectives, mode_for, number_in
 
-_TUNER_FILE = "tuner.pkl"
 
-
-def read_job(job: ResultGrid | ExperimentAnalysis) -> Record:
-    analysis = analysis_of(job)
-    objectives = _objectives(analysis)
-    trials = [t for t in trials_in(job) if t.status in (Trial.TERMINATED, Trial.ERROR)]
-    # One that was stopped while it waited never ran.
-    trials = [t for t in trials if t.status == Trial.ERROR or TRAINING_ITERATION in t.last_result]
+def read_job(job: LoggedJob, metric: str | None = None, mode: str | None = None) -> Study:
+    """A `metric` or a `mode` overrules the job's own."""
+    objectives, trials = _objectives(job.setup.goals, metric, mode), job.trials
     failed = sum(trial.status == Trial.ERROR for trial in trials)
-    if failed < len(trials) and not any(objectives.from_result(t.last_result) for t in trials):
+    if failed < len(trials) and not any(objectives.from_result(t.last) for t in trials):
         raise ValueError(
             f"None of the job's {len(trials)} trials reported {objectives.names}; {failed} failed."
         )
     axes, points = infer_space([trial.config for trial in trials])
-    layout = LearntLayout(MOST_PARAMETERS)
-    engine = Engine(Options.checked("pairwise", 0, None, False), layout)
-    for trial, params in zip(trials, points, strict=True):
+    study = Study(layout := LearntLayout(MOST_PARAMETERS), objectives.signs)
+    for (trial, ending), params in zip(job.endings(), points, strict=True):
         layout.learn({name: axes[name] for name in params}, params, whole=True)
-        values, ending = [], Ending.COMPLETE
-        if trial.status == Trial.TERMINATED:
-            log = Log.of(trial)
-            for result in log.results:
-                if (reported := objectives.from_result(result)) is not None:
-                    values = reported
-                    engine.report(trial.trial_id, {result[TRAINING_ITERATION]: Report(values)})
-            ending = Ending.INTERRUPTED if log.may_be_cut_short and log.is_whole else ending
-        engine.finish(trial.trial_id, Outcome(params, values, ending))
-    return Record(
-        layout,
-        engine.history,
-        objectives.signs,
-        is_usable=lambda _: True,
-        names=objectives.names,
-        id_of=lambda trial: trials[trial.row].trial_id,
-        params_of=lambda trial: dict(trials[trial.row].config),
-    )
+        values: list[float] = []
+        for result in trial.results if trial.status == Trial.TERMINATED else ():
+            if (reported := objectives.from_result(result)) is not None:
+                values = reported
+                study.report(trial.trial_id, {result[TRAINING_ITERATION]: Report(values)})
+        study.finish(trial.trial_id, Outcome(params, values, ending))
+    study.names = objectives.names
+    study.ruled_out = {row for row, t in enumerate(trials) if t.trial_id in job.setup.ruled_out}
+    study.id_of = lambda trial: trials[trial.row].trial_id
+    study.config_of = lambda trial: dict(trials[trial.row].config)
+    return study
 
 
-def _objectives(analysis: ExperimentAnalysis) -> Objectives:
-    for metric, mode in _goals(analysis):
-        if mode:
-            return Objectives.of(metric, mode)
+def evaluated_points(source: Any, metric: str) -> Iterator[Evaluated]:
+    """From a `ResultGrid`, an analysis, or one or more trials."""
+    if not isinstance(metric, str):
+        raise ValueError(f"metric must be a name, got {metric!r}.")
+    ended = [
+        pair for pair in _job_of(source).endings() if metric in flatten_dict(dict(pair[0].last))
+    ]
+    if not ended:
+        warnings.warn(f"No trial that has ended reported the metric {metric!r}.", stacklevel=3)
+    elif not all(trial.logged for trial, _ in ended):
+        warnings.warn(
+            f"Some trials lack their {EXPR_RESULT_FILE}, so they have no curves, and count as "
+            "complete even if a scheduler stopped them.",
+            stacklevel=3,
+        )
+    for trial, ending in ended:
+        curve = {each.get(TRAINING_ITERATION): number_in(each, metric) for each in trial.results}
+        value = None if trial.status == Trial.ERROR else number_in(trial.last, metric)
+        yield trial.config, value, ending.name, list(curve.values()) if trial.logged else []
+
+
+def _job_of(source: Any) -> LoggedJob:
+    if isinstance(source, ResultGrid | ExperimentAnalysis):
+        return LoggedJob.of(source)
+    trials = list(source) if isinstance(source, list | tuple) else [source]
+    if not all(isinstance(trial, Trial) for trial in trials):
+        raise ValueError(
+            f"Expected a ResultGrid, an ExperimentAnalysis, or one or more Trials, got {source!r}."
+        )
+    return LoggedJob([trial for trial in map(LoggedTrial.of, trials) if trial.has_ended], Setup())
+
+
+def _objectives(goals: Sequence[tuple[Names, Names]], metric: Names, mode: Names) -> Objectives:
+    """The metric and its mode may come from two places, such as `TuneConfig` and the scheduler."""
+    named = [(name, its_mode) for name, its_mode in goals if name not in (None, DEFAULT_METRIC)]
+    unnamed = [its_mode for name, its_mode in goals if name in (None, DEFAULT_METRIC)]
+    candidates: list[Names] = [metric] if metric else [name for name, _ in named]
+    for candidate in candidates or [None]:
+        own = (mode_for(candidate, *goal) for goal in named)
+        if found := next(filter(None, [mode, *own, *unnamed]), None):
+            return Objectives.of(candidate, found)
     raise ValueError(
         "The job does not say which metric to minimise or maximise. Give metric and mode to "
         "TuneConfig, or read it as ray.tune.ExperimentAnalysis(folder, default_metric=..., "
-        "default_mode=...)."
+        "default_mode=...). The command takes them as --metric and --mode."
     )
-
-
-def _goals(analysis: ExperimentAnalysis) -> Iterator[tuple[Any, Any]]:
-    """A job's folder has them only in the pickle of its Tuner, which has no public reader."""
-    yield analysis.default_metric, analysis.default_mode
-    with contextlib.suppress(Exception):  # it may be missing, or need the user's own modules
-        storage: Any = analysis.trials[0].storage
-        path = f"{storage.experiment_fs_path}/{_TUNER_FILE}"
-        with storage.storage_filesystem.open_input_stream(path) as file:
-            settings = cloudpickle.loads(file.read())["_tune_config"]
-        searcher = settings.search_alg
-        while hasattr(searcher, "searcher"):
-            searcher = searcher.searcher
-        for owner in (settings, searcher, settings.scheduler):
-            yield (
-                getattr(owner, "metric", None),
-                getattr(owner, "mode", getattr(owner, "_mode", None)),
-            )

@@ -1,16 +1,17 @@
 """A configured search: Tune's trials and results, as the core's events."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ray.air.constants import TRAINING_ITERATION
+from ray.tune.experiment import Trial
 from ray.tune.result import DONE, TIME_TOTAL_S
 from ray.tune.search.variant_generator import generate_variants
 
-from ...core.answers.study import Record
-from ...core.candidates.rules import Allowed, Rule, as_rule, obeys
+from ...core.candidates.rules import Allowed, Rule, as_rule
 from ...core.forecast.curve import Report
 from ...core.loop.engine import Engine
 from ...core.loop.options import Options
@@ -19,16 +20,20 @@ from ...core.loop.stored import Plain
 from ...core.loop.stored_trials import engine_from_plain, engine_to_plain
 from ...core.space.axes import contains
 from ...core.space.encoding import Params
-from ...core.trials.costs import Cost, CostReader
-from ...core.trials.observation import Ending, Observation, Outcome, TrialId
+from ...core.study.costs import Cost, CostReader
+from ...core.study.observation import Ending, Observation, Origin, Outcome, TrialId
+from ...core.study.study import Study
 from ..space.objects import Objects
 from ..space.placeholders import is_placeholder
 from ..space.reading import Reading
 from ..space.template import Template, child_of, walk
 from ..storage.small_pickles import Kept
+from .logs import LoggedTrial
 from .metrics import Objectives, Result, number_in
 
-Evaluated = tuple[Result, Any, bool | None, Sequence[float]]  # config, reward, pruned, curve
+# A config, its reward, its ending and its curve. The ending is a name, or `pruned` as a user gives
+# it. Checkpoints before version 0.5 have None for `Ending.DONE`.
+Evaluated = tuple[Result, Any, str | bool | None, Sequence[float]]
 
 
 class Experiment:
@@ -40,8 +45,12 @@ class Experiment:
         self._last_results = Kept(plain.get("last results"))  # Tune sends none for a paused trial
         self._costs, self._complained = CostReader(), False
 
+    @property
+    def study(self) -> Study:
+        return self.engine.study
+
     def to_plain(self) -> Plain:
-        running = {k: v for k, v in self._last_results.items() if k in self.engine.in_flight}
+        running = {k: v for k, v in self._last_results.items() if k in self.study.running}
         last_results = {"last results": Kept().keep(running).pickles}
         return engine_to_plain(self.engine) | self.objects.to_plain() | last_results
 
@@ -53,7 +62,7 @@ class Experiment:
         if other_options or template.axes != self.template.axes:
             self.engine = engine_from_plain(options, template.layout(), self.to_plain())
         self.template, self.objectives, self._complained = template, objectives, False
-        self.objects.start_job(template, len(self.engine.history), resumed=resumed)
+        self.objects.start_job(template, len(self.study), resumed=resumed)
 
     def suggest(
         self, trial: str, number: int, point: Result | None, allowed: Allowed | None
@@ -66,12 +75,12 @@ class Experiment:
         request = Request(number, self._rule(allowed, given) if is_open else None, reading.params)
         if point is None and engine.options.stop_when_exhausted and engine.exhausted(request):
             return None
-        if point is None and engine.settled(lambda: self.record(allowed, todays_only=True)):
+        if point is None and engine.settled(lambda: self.snapshot(allowed, todays_only=True)):
             return None
         params = engine.propose(trial, request).params
         needed = template.needs(params, given)
         params = {name: value for name, value in params.items() if name in needed} | reading.params
-        engine.running(trial, params)
+        self.study.start(trial, params)
         self._note(trial, reading)
         # Tune evaluates sample_from only in its own param_space.
         if any(node.is_sampled and not is_placeholder(node.value) for node in template.constants):
@@ -82,119 +91,143 @@ class Experiment:
 
     def report(self, trial: str, result: Result) -> None:
         """A result without the metric still shows that the trial went on."""
-        params = self.engine.params_of(trial)
-        if params is None and not self.engine.ended(trial):
+        params = self.study.params_of(trial)
+        if params is None and not self.study.find(trial):
             # A trial that restart_errored made is known only by its config.
             params = self._read(child_of(result, "config")).params or None
         if params is None:
             return
-        self.engine.running(trial, params)
+        self.study.start(trial, params)
         self._last_results[trial] = result
         self._learn_objects(trial, params, child_of(result, "config"))
-        step, latest = self.engine.latest_report(trial) or (0, None)
+        step, latest = self.study.latest_report(trial) or (0, None)
         values, watched = self.objectives.from_result(result), self.objectives.watched
         if values is not None:
             latest = Report(values + ((watched and watched.from_result(result)) or []))
         if latest is not None:
             report = Report(latest.values, number_in(result, TIME_TOTAL_S))
-            self.engine.report(trial, {result.get(TRAINING_ITERATION, step + 1): report})
+            self.study.report(trial, {result.get(TRAINING_ITERATION, step + 1): report})
 
     def complete(
         self, trial: str, result: Result, error: bool, cost: Cost, ending: Ending | None
     ) -> None:
         """`ending` is None unless more is known than the result shows."""
-        delivered, _ = self.engine.latest_report(trial) or (0, None)
-        ended = self.engine.ended(trial)
+        delivered, _ = self.study.latest_report(trial) or (0, None)
+        ended = self.study.find(trial)
         if result:
             self.report(trial, {TRAINING_ITERATION: delivered, **result})
-        params, last = self.engine.params_of(trial), self._last_results.pop(trial, {})
-        step, latest = self.engine.latest_report(trial) or (0, None)
+        params, last = self.study.params_of(trial), self._last_results.pop(trial, {})
+        step, latest = self.study.latest_report(trial) or (0, None)
         # Repeater sends the mean of the repeats that worked, even with error=True.
         has_values = latest is not None and (not error or self.objectives.from_result(result))
         values = latest.values[: len(self.objectives.names)] if latest and has_values else []
         failed = not values or any(map(math.isnan, values))
         if params is None or not (result or error or latest) or (ended and failed):
-            self.engine.release(trial)
+            self.study.release(trial)
             return
         complaint = failed and result and not error and self.objectives.complaint(result)
         if complaint and not self._complained:
             self._complained = True
             warnings.warn(complaint, stacklevel=3)
-        # Only a function that has returned ends, done, on a result that was delivered before.
-        returned = result and step == delivered and result.get(DONE, True)
-        ending = ending or (Ending.COMPLETE if returned or error else Ending.INTERRUPTED)
+        if ending is None and not result.get(DONE, bool(result)):  # It was paused, or the job ends.
+            ending = Ending.CUT_OFF
+        elif ending is None:
+            # Only a function that has returned ends on a result that was delivered before.
+            ending = Ending.COMPLETE if step == delivered or error else Ending.DONE
         spent = None
         if cost and latest and not failed:
             measure = cost if callable(cost) else lambda _: latest.seconds
             spent = self._costs.read(lambda: measure(last), trial, quietly=not last)
-        self.engine.finish(trial, Outcome(params, values, ending, cost=spent))
+        self.study.finish(trial, Outcome(params, values, ending, cost=spent))
 
     def has_result(self, trial: str) -> bool:
-        return bool((ended := self.engine.ended(trial)) and not ended.failed)
+        return bool((ended := self.study.find(trial)) and ended.values)
 
     def is_rerun(self, trial: TrialId) -> bool:
         """Whether it runs again after it had failed. A ConcurrencyLimiter hides the end of such."""
-        return trial in self.engine.in_flight and self.engine.ended(trial) is not None
+        return trial in self.study.running and self.study.find(trial) is not None
 
     def has_usual_length(self, trial: str) -> bool:
         """Whether it has got to where all complete trials ended."""
-        ends = [each.curve.end for each in self.engine.history if each.complete and each.curve]
-        step, _ = self.engine.latest_report(trial) or (0, None)
+        ends = [each.curve.end for each in self.study.ended if each.complete and each.curve]
+        step, _ = self.study.latest_report(trial) or (0, None)
         return len(ends) > 1 and set(ends) == {step}
 
-    def end_reruns(self, engine: Engine | None = None) -> None:
+    def end_reruns(self, study: Study) -> None:
         """With their latest results. The curves then tell whether those are final."""
-        engine = engine or self.engine
-        for trial in list(filter(self.is_rerun, engine.in_flight)):
-            if latest := engine.latest_report(trial):
+        for trial in list(filter(self.is_rerun, study.running)):
+            if latest := study.latest_report(trial):
                 values = latest[1].values[: len(self.objectives.names)]
-                engine.finish(trial, Outcome(engine.in_flight[trial], values, Ending.INTERRUPTED))
+                study.finish(trial, Outcome(study.running[trial], values, Ending.DONE))
+
+    def recall(self, trial: LoggedTrial, suggested: Result, ending: Ending, cost: Cost) -> None:
+        """Go through a trial of this job that the checkpoint has missed."""
+        name, reading = trial.trial_id, self._read(suggested)
+        if self.study.params_of(name) is None:
+            self.study.start(name, reading.params)
+            self._note(name, reading)
+        for result in trial.results:
+            self.report(name, {**result, "config": trial.config})
+        if trial.status == Trial.ERROR:
+            self.complete(name, {}, True, cost, ending)
+        elif trial.status == Trial.TERMINATED:
+            self.complete(name, {**trial.last, "config": trial.config}, False, cost, ending)
 
     def add_point(self, point: Evaluated) -> None:
         config, reward, pruned, earlier = point
+        name = pruned if isinstance(pruned, str) else {None: "DONE", True: "STOPPED"}.get(pruned)
+        ending = Ending[name or "COMPLETE"]
         reading = self._read(config)
         if not (reading.params or reading.given):
             raise ValueError(f"The evaluated point {config!r} is not in {self.template.axes}.")
-        trial, values = f"evaluated {len(self.engine.history)}", self.objectives.from_reward(reward)
+        trial, values = f"evaluated {len(self.study)}", self.objectives.from_reward(reward)
         if len(self.objectives.names) == 1 and earlier:
             curve = [self.objectives.from_reward(value) for value in earlier]
-            self.engine.report(trial, {i: Report(each) for i, each in enumerate(curve, start=1)})
-            values = curve[-1] if pruned else values
+            self.study.report(trial, {i: Report(each) for i, each in enumerate(curve, start=1)})
+            values = curve[-1] if ending is Ending.STOPPED else values
         self._note(trial, reading)
-        ending = Ending.STOPPED if pruned else Ending.COMPLETE
-        ending = Ending.INTERRUPTED if pruned is None and earlier else ending
-        self.engine.finish(trial, Outcome(reading.params, values, ending, imported=True))
+        self.study.finish(trial, Outcome(reading.params, values, ending, origin=Origin.ADDED))
 
     def is_new(self, point: Result, queued: list[Any]) -> bool:
-        had = [*(o.params for o in self.engine.history), *self.engine.in_flight.values()]
+        had = [*(o.params for o in self.study.ended), *self.study.running.values()]
         *others, asked = map(self._read, [*queued, point])
         had += [other.params for other in others]
         return not any(asked.params.items() <= params.items() for params in had)
 
-    def record(self, allowed: Allowed | None, *, todays_only: bool = False) -> Record:
-        def usable(trial: Observation) -> bool:
-            rule = self._rule(allowed, self.objects.given[trial.trial])
-            return self._is_runnable(trial) and obeys(rule)(trial)
-
-        engine = self.engine
-        if any(map(self.is_rerun, engine.in_flight)):  # in a copy, for they may still be running
-            engine = engine_from_plain(engine.options, engine.layout, engine_to_plain(engine))
-            self.end_reruns(engine)
-        history, goal = engine.history, self.objectives
-        todays = list(filter(self.objects.had_todays_constants, history))
-        if todays_only or any(trial.complete and usable(trial) for trial in todays):
-            history = todays
-        elif any(trial.complete and usable(trial) for trial in history):
-            warnings.warn("No result has today's constants: earlier ones are in use.", stacklevel=4)
-        return Record(
-            self.engine.layout,
-            history,
-            goal.signs,
-            usable,
-            goal.names,
-            id_of=lambda trial: trial.row if trial.imported else trial.trial or trial.row,
-            params_of=lambda trial: self.objects.as_run(self.template, trial),
+    def snapshot(self, allowed: Allowed | None, *, todays_only: bool = False) -> Study:
+        """The study under today's `allowed` and constants, for a summary."""
+        study = self.study.snapshot()
+        self.end_reruns(study)  # Only in the copy, for they may still be running.
+        trials, study.signs, study.names = (
+            study.trials,
+            self.objectives.signs,
+            self.objectives.names,
         )
+        study.ruled_out = {trial.row for trial in trials if self._is_ruled_out(trial, allowed)}
+        study.id_of = lambda trial: trial.row if trial.imported else trial.trial or trial.row
+        study.config_of = lambda trial: self.objects.as_run(self.template, trial)
+        earlier = {trial.row for trial in trials if not self.objects.had_todays_constants(trial)}
+        eligible = {trial.row for trial in trials if study.is_eligible(trial)}
+        if todays_only or eligible - earlier:
+            study.left_out = earlier
+        elif eligible:
+            warnings.warn("No result has today's constants: earlier ones are in use.", stacklevel=4)
+        return study
+
+    def verdicts(self, allowed: Allowed | None) -> dict[str, frozenset[TrialId | None]]:
+        """What a reader of the job's folder cannot see in the logs. See `logs.Setup`."""
+        complete, doubts = [t for t in self.study.ended if t.complete], self.study.endings.doubts
+        ruled_out: list[Observation] = []
+        with contextlib.suppress(ValueError):  # A rule that raises must not cost the checkpoint.
+            ruled_out = [trial for trial in complete if self._is_ruled_out(trial, allowed)]
+        return {
+            "complete": frozenset(trial.trial for trial in complete if trial.row not in doubts),
+            "ruled_out": frozenset(trial.trial for trial in ruled_out),
+        }
+
+    def _is_ruled_out(self, trial: Observation, allowed: Allowed | None) -> bool:
+        rule = self._rule(allowed, self.objects.given[trial.trial])
+        return not self._is_runnable(trial) or not (rule is None or rule(dict(trial.params)))
 
     def _read(self, config: Any) -> Reading:
         return Reading(self.template.root, config, self.objects.by_node(self.template))
@@ -220,7 +253,7 @@ class Experiment:
         if trial not in objects.outside:  # or its own values would pass for the space's
             objects.learn(trial, walk(self.template.root, params, objects.given[trial], config))
         for other, given in list(objects.given.items()) if len(objects.known) > count else ():
-            ended = self.engine.ended(other)
+            ended = self.study.find(other)
             if ended and given.keys() & self.template.axes.keys() and self._is_runnable(ended):
                 reading = self._read(self.template.build(dict(ended.params), given))
                 objects.given[other] = Kept().keep(reading.given)

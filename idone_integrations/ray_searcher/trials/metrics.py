@@ -71,6 +71,16 @@ def check_metric(metric: object) -> None:
         raise ValueError(f"metric must be a name or a list of names, got {metric!r}.")
 
 
+def mode_for(wanted: Names, metric: Names, mode: Names) -> Names:
+    """The mode of the `wanted` metric, which may be one of a list. None if that lacks it."""
+    if wanted == metric:
+        return mode
+    if not isinstance(metric, list | tuple) or wanted not in metric:
+        return None
+    own = mode[metric.index(wanted)] if isinstance(mode, list | tuple) else mode
+    return own if own in _SIGNS else None
+
+
 def meets(result: Result, criteria: Mapping[str, Any]) -> bool:
     """Whether any criterion of a `stop` dict ends the trial."""
     return any(number_in(result, name) >= end for name, end in criteria.items())

@@ -66,7 +66,7 @@ def test_the_interval_and_the_chances_are_about_as_sure_as_they_should_be():
 
 
 def history(optimizer):
-    return optimizer._engine.history
+    return optimizer._engine.study.trials
 
 
 @pytest.mark.parametrize("trials", [300, 3000])

@@ -38,9 +38,9 @@ def score(trials, **options):
 
 def belief_of(optimizer):
     engine = optimizer._engine
-    points = engine.layout.space.encode([trial.params for trial in engine.history])
+    points = engine.layout.space.encode([trial.params for trial in engine.study.trials])
     voices = Voices(engine.options.knowledge, engine.layout.space)
-    return voices.belief(points, engine.history, len(points))
+    return voices.belief(points, engine.study.trials, len(points))
 
 
 @pytest.fixture(scope="module")

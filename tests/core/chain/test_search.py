@@ -14,7 +14,7 @@ from idone_integrations.core.chain.rounds import Round
 from idone_integrations.core.descents.descent import Descent, Trial
 from idone_integrations.core.loop.schedule import ModelTurn, Schedule
 from idone_integrations.core.space.encoding import Space
-from idone_integrations.core.trials.observation import Observation
+from idone_integrations.core.study.observation import Observation, Origin
 
 both = pytest.mark.parametrize("model", ["basic", "advanced"])
 
@@ -140,14 +140,14 @@ def test_a_stalled_round_leaves_its_basin_even_if_trials_of_it_still_come_in():
 def test_a_round_goes_on_while_its_stopped_trials_improve():
     round_ = Round([trial(0, 0)])
     for row in range(1, 100):
-        round_.add(trial(row, 200 - row, estimated=True))
+        round_.add(trial(row, 200 - row, stopped=True))
         assert not round_.is_over
 
 
 def test_imported_trials_end_no_round():
     round_ = Round()
     for row in range(100):
-        round_.add(trial(row, row, imported=True))
+        round_.add(trial(row, row, origin=Origin.OTHER_SAMPLER))
     assert not round_.is_over
 
 

@@ -10,7 +10,7 @@ from objectives import bowl, count_warnings, drive, run, sequence
 from idone_integrations import Choice, Float, IDONESampler, Optimizer
 from idone_integrations.core.demands.cost import CostModel
 from idone_integrations.core.space.encoding import Space
-from idone_integrations.core.trials.observation import Observation
+from idone_integrations.core.study.observation import Observation, Origin
 
 SPACE = {"size": Float(0, 1), "x": Float(0, 1), "y": Float(0, 1)}
 
@@ -72,7 +72,7 @@ def test_the_model_learns_whole_costs_from_parts():
     whole = np.exp(4 * units[:, 0] + units[:, 1])
     shares = np.where(units[:, 0] > 0.5, 0.1, 1)
     trials = [
-        Observation({}, (0,), cost=cost * share, share=share, imported=True)
+        Observation({}, (0,), cost=cost * share, share=share, origin=Origin.OTHER_SAMPLER)
         for cost, share in zip(whole, shares, strict=True)
     ]
     log_costs = CostModel(space, units, trials).log_price(units, share=1)  # imports set no floor
@@ -113,7 +113,7 @@ def test_durations_are_read_from_the_study_also_after_a_pickle_and_beside_import
         optuna.create_trial(params=first.params, distributions=first.distributions, value=1)
     )
     study.optimize(objective, 1)
-    costs = [trial.cost for trial in study.sampler._records[0].engine.history]
+    costs = [trial.cost for trial in study.sampler._records[0].engine.study.trials]
     assert costs == [*(trial.duration.total_seconds() for trial in study.trials[:4]), None]
 
 

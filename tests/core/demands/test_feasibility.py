@@ -3,7 +3,7 @@ import numpy as np
 from idone_integrations import Float
 from idone_integrations.core.demands.feasibility import Feasibility
 from idone_integrations.core.space.encoding import Space
-from idone_integrations.core.trials.observation import Observation
+from idone_integrations.core.study.observation import Observation
 
 
 def test_a_yes_or_no_constraint_that_is_met_is_no_near_miss():

@@ -10,7 +10,7 @@ from idone_integrations import Choice, Float, IDONESampler, Int, Optimizer
 from idone_integrations.core.descents.descent import Descent, Trial
 from idone_integrations.core.descents.gaussian import Gaussian
 from idone_integrations.core.space.encoding import Space
-from idone_integrations.core.trials.observation import Observation
+from idone_integrations.core.study.observation import Observation
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.geomspace(1, 300, 5)
 NAMES = [f"x{i}" for i in range(5)]

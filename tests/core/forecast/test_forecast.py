@@ -10,10 +10,10 @@ from idone_integrations.core.forecast.curve import Curve
 from idone_integrations.core.forecast.field import Field
 from idone_integrations.core.forecast.leaders import Leaders
 from idone_integrations.core.forecast.network import fitted_network
-from idone_integrations.core.forecast.race import Race
 from idone_integrations.core.forecast.results import Finished, count_freaks
 from idone_integrations.core.forecast.trend import Trend
 from idone_integrations.core.forecast.view import View
+from idone_integrations.core.pruning import StoppingPolicy
 
 STEPS = np.arange(1, 41)
 
@@ -36,13 +36,10 @@ reports = st.lists(st.floats(), min_size=1, max_size=8)
 
 @given(st.lists(st.tuples(reports, st.none() | st.floats()), max_size=4), reports, st.booleans())
 def test_any_numbers_get_a_verdict_that_a_stored_race_repeats(others, own, capped):
-    race, rivals = Race(), [curve(values) for values, _ in others]
-    for trial, (values, result) in enumerate(others):
-        if result is None:
-            race.add_stopped(curve(values))
-        else:
-            race.add_complete(trial, curve(values), result)
-    copy = Race.from_plain(pickle.loads(pickle.dumps(race.to_plain())))
+    trials = [(i, curve(values).to_plain(), result) for i, (values, result) in enumerate(others)]
+    race = StoppingPolicy.from_plain({"trials": trials, "count": len(trials)})
+    rivals = [curve(values) for values, _ in others]
+    copy = StoppingPolicy.from_plain(pickle.loads(pickle.dumps(race.to_plain())))
     verdicts = {
         each.should_stop(curve(own), rivals.copy, 9 * capped or None) for each in (race, copy)
     }

@@ -14,7 +14,8 @@ from idone_integrations.core.loop.request import Request
 from idone_integrations.core.loop.tried import Tried
 from idone_integrations.core.space.encoding import Space
 from idone_integrations.core.space.layout import DeclaredLayout
-from idone_integrations.core.trials.observation import Ending, Observation, Outcome
+from idone_integrations.core.study.observation import Ending, Observation, Outcome
+from idone_integrations.core.study.study import Study
 
 
 @pytest.fixture
@@ -65,7 +66,9 @@ def test_in_a_space_that_keeps_changing(objective, model, work):
 
 @pytest.mark.parametrize("lengths", [[5], [1, 1, 5]], ids=["alike", "some stopped"])
 def test_when_every_trial_is_ended_from_outside(lengths, work):
-    engine = Engine(Options.checked("pairwise", 0, None, False), DeclaredLayout({"x": Float(0, 1)}))
+    engine = Engine(
+        Options.checked("pairwise", 0, None, False), Study(DeclaredLayout({"x": Float(0, 1)}))
+    )
     rng = np.random.default_rng(0)
 
     def train(numbers, *, propose=True):
@@ -74,8 +77,10 @@ def test_when_every_trial_is_ended_from_outside(lengths, work):
             if propose:
                 engine.propose(number, Request(number))
             loss = x + (steps == 1)
-            engine.report(number, {step: Report([loss + 1 / step]) for step in range(1, steps + 1)})
-            engine.finish(number, Outcome({"x": x}, [loss + 1 / steps], Ending.INTERRUPTED))
+            engine.study.report(
+                number, {step: Report([loss + 1 / step]) for step in range(1, steps + 1)}
+            )
+            engine.study.finish(number, Outcome({"x": x}, [loss + 1 / steps], Ending.DONE))
 
     train(range(399), propose=False)
     train([399])

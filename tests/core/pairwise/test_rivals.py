@@ -10,7 +10,7 @@ from optuna.samplers import PartialFixedSampler
 
 from idone_integrations import IDONESampler
 from idone_integrations.core.pairwise.branches import Branches
-from idone_integrations.core.trials.observation import Observation
+from idone_integrations.core.study.observation import Observation
 
 
 def slopes(trial, count=12, step=0.05):
@@ -108,9 +108,7 @@ def tally(*trials):
     return branches
 
 
-@pytest.mark.parametrize(
-    "more", [{"estimated": True}, {"is_freak": True}, {"constraints": {"c": 1}}]
-)
+@pytest.mark.parametrize("more", [{"stopped": True}, {"is_freak": True}, {"constraints": {"c": 1}}])
 def test_only_a_sound_and_feasible_result_takes_the_lead(more):
     branches = tally((0, 5.0, {}), (0, 4.0, {}), (1, 4.5, {}), (2, -100.0, more))
     assert branches.record_holder.row == 1

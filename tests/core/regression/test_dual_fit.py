@@ -18,7 +18,7 @@ from idone_integrations.core.regression.kernel import kernel_units
 from idone_integrations.core.regression.likelihood import Evidence, KernelPrior
 from idone_integrations.core.regression.window import Policy, Window
 from idone_integrations.core.space.encoding import Space
-from idone_integrations.core.trials.observation import Observation
+from idone_integrations.core.study.observation import Observation
 
 SPACE = Space({"a": Int(0, 4), "b": Choice(["x", "y", 2]), "c": Float(1, 99, log=True)})
 PRIOR = KernelPrior.default(SPACE)

@@ -8,7 +8,7 @@ from idone_integrations.core.paper.basis import Basis
 from idone_integrations.core.paper.literal import LiteralSearch
 from idone_integrations.core.regression.primal_fit import RecursiveLeastSquares
 from idone_integrations.core.space.encoding import Space
-from idone_integrations.core.trials.observation import Observation
+from idone_integrations.core.study.observation import Observation
 
 TOP = np.array([3, 5, 1, 4])
 BASIS = Basis(TOP, diagonals=True)

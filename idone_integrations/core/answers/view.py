@@ -1,63 +1,48 @@
 """One view of a study, whoever ran it: every trial that has ended, seen through one objective."""
 
-from collections.abc import Callable, Sequence, Set
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Bools, Floats
-from ..space.encoding import Params, Space
-from ..space.layout import Layout
-from ..trials.observation import Observation, TrialId
-from ..trials.targets import in_units, unit_of
+from ..space.encoding import Space
+from ..study.observation import Origin
+from ..study.study import Study
+from ..study.targets import in_units, unit_of
 
 START_TRIALS = 10  # samplers spread about so many over the space
 
 
-@dataclass(frozen=True)
-class Record:
-    """What a front end knows of a study."""
-
-    layout: Layout
-    trials: Sequence[Observation]  # in the order in which they ended
-    signs: Sequence[int]  # -1 for an objective that the user maximises
-    is_usable: Callable[[Observation], bool]  # a complete trial could run today as it did
-    names: Sequence[str] = ()  # of the objectives
-    id_of: Callable[[Observation], TrialId] = lambda trial: trial.row
-    params_of: Callable[[Observation], Params] = lambda trial: dict(trial.params)
-    reruns: Set[int] = frozenset()  # the rows of the trials that repeated a point on purpose
-    count_unseen_failures: int = 0  # they ended before they had a parameter
-
-
 class StudyView:
-    """Arrays with an entry for each trial. In `values` lower is better, and a failure is NaN."""
+    """Arrays with an entry for each trial. In `values` lower is better, and NaN means none."""
 
-    def __init__(self, record: Record, objective: int | None) -> None:
-        count = len(record.signs)
+    def __init__(self, study: Study, objective: int | None) -> None:
+        count = len(study.signs)
         index = 0 if objective is None else checks.integer("objective", objective, minimum=0)
         if index >= count or (objective is None and count > 1):
             raise ValueError(
                 f"objective is {objective}; expected the index of one of the {count} "
                 f"objectives, from 0 to {count - 1}."
             )
-        self.record, self.trials = record, record.trials
-        self.space: Space = record.layout.space
+        self.study = study
+        self.trials = [trial for trial in study.trials if trial.row not in study.left_out]
+        self.space: Space = study.layout.space
         self.complete: Bools = np.array([trial.complete for trial in self.trials], dtype=bool)
-        self.stopped: Bools = np.array([trial.estimated for trial in self.trials], dtype=bool)
+        self.stopped: Bools = np.array([trial.stopped for trial in self.trials], dtype=bool)
         self.failed: Bools = ~(self.complete | self.stopped)
+        self.has_value: Bools = np.array([bool(trial.values) for trial in self.trials], dtype=bool)
+        self.estimated: Bools = self.stopped & self.has_value
+        self.is_rerun: Bools = np.array([t.origin is Origin.RERUN for t in self.trials], dtype=bool)
         if not self.complete.any():
             raise ValueError(self._none_is_complete())
         values = np.array([t.values[index] if t.values else np.nan for t in self.trials])
         unit = unit_of(values[self.complete])
         self.values: Floats = in_units(values, unit)
-        self.factor = record.signs[index] * unit  # times `values` gives the user's own
+        self.factor = study.signs[index] * unit  # times `values` gives the user's own
         unnamed = "objective" if count == 1 else f"objective {index}"
-        self.label = record.names[index] if record.names else unnamed
-        self.stands: Bools = np.array(
-            [t.complete and t.violation == 0 and record.is_usable(t) for t in self.trials]
-        )
+        self.label = study.names[index] if study.names else unnamed
+        self.stands: Bools = np.array(list(map(study.is_eligible, self.trials)))
 
     @cached_property
     def points(self) -> Floats:
@@ -72,7 +57,7 @@ class StudyView:
             )
 
     def _none_is_complete(self) -> str:
-        failed, stopped = self.failed.sum() + self.record.count_unseen_failures, self.stopped.sum()
+        failed, stopped = self.failed.sum() + self.study.count_unseen_failures, self.stopped.sum()
         if not failed + stopped:
             return "No trial with parameters is complete yet; run some first."
         return f"No trial with parameters is complete: {failed} failed, and {stopped} were stopped."

@@ -1,7 +1,7 @@
 import numpy as np
 
-from idone_integrations.core.trials.observation import Observation
-from idone_integrations.core.trials.targets import scalarise, value_matrix
+from idone_integrations.core.study.observation import Observation
+from idone_integrations.core.study.targets import scalarise, value_matrix
 
 
 def test_a_freak_counts_as_a_middling_trial():

@@ -1,1 +1,0 @@
-"""What came back: the trials, their learning curves, and the targets that models are fitted to."""

@@ -1,0 +1,72 @@
+"""The user's rules for a study, found through whatever wraps our sampler."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from optuna.samplers import BaseSampler
+from optuna.trial import FrozenTrial
+
+from ..core import checks
+from ..core.candidates.rules import Allowed, as_rule
+from ..core.space.axes import Choice, choice_index
+from ..core.space.encoding import Params
+from .storage import fixed_by
+
+ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
+
+_MOST_WRAPPED = 16  # in one list or dict of a wrapper's; a longer one holds something else
+
+
+@dataclass(frozen=True)
+class Rules:
+    allowed: Allowed | None = None
+    constraints_func: ConstraintsFunc | None = None
+    # As the objective has asked for them. A storage turns a tuple among them into a list.
+    choices: dict[str, Choice] = field(default_factory=dict, compare=False)
+
+    def allows(self, params: Mapping[str, Any], *, is_whole: bool = False) -> bool:
+        """Unless the trial `is_whole`, the rule may miss a name, and then has no objection."""
+        own = dict(params)
+        for name in self.choices.keys() & params.keys():
+            if (index := choice_index(self.choices[name], params[name])) is not None:
+                own[name] = self.choices[name].choices[index]
+        rule = as_rule(self.allowed, () if is_whole else (KeyError,))
+        return rule is None or rule(own)
+
+    def constraints(self, trial: FrozenTrial) -> tuple[float, ...]:
+        returned = self.constraints_func(trial) if self.constraints_func else ()
+        if not np.iterable(returned) or isinstance(returned, str | Mapping):
+            raise ValueError(f"constraints_func must return a list of numbers, got {returned!r}.")
+        numbers = [checks.number("Each value of constraints_func", value) for value in returned]
+        if any(map(math.isnan, numbers)):
+            raise ValueError(f"Constraint values cannot be NaN; constraints_func gave {numbers}.")
+        return tuple(numbers)
+
+
+def rules_of(sampler: BaseSampler) -> Rules | None:
+    """None if there is no `IDONESampler`, neither outside nor within a wrapper."""
+    held = (getattr(each, "_rules", None) for each in _with_wrapped(sampler))
+    return next((rules for rules in held if isinstance(rules, Rules)), None)
+
+
+def fixed_values(sampler: BaseSampler) -> Params:
+    """Those of every `PartialFixedSampler`. An outer one overrules an inner one."""
+    inner_first = reversed(list(_with_wrapped(sampler)))
+    return {name: value for each in inner_first for name, value in fixed_by(each).items()}
+
+
+def _with_wrapped(sampler: BaseSampler) -> Iterator[BaseSampler]:
+    """Optuna has no interface for wrappers, but each keeps its samplers in an attribute."""
+    found = [sampler]
+    for each in found:
+        yield each
+        for value in getattr(each, "__dict__", {}).values():
+            items = value.values() if isinstance(value, dict) else value
+            items = items if isinstance(value, dict | list | tuple) else [value]
+            for item in list(itertools.islice(items, _MOST_WRAPPED)):
+                if isinstance(item, BaseSampler) and not any(item is other for other in found):
+                    found.append(item)
