@@ -15,6 +15,8 @@ from .core.space.axes import Choice, Float, Int
 from .standalone.minimize import minimize
 from .standalone.optimizer import Optimizer
 
+__version__ = "0.5.0"
+
 # IDONESearch and IDONEScheduler are left out so that `import *` works without Ray.
 __all__ = [
     "Advanced",
