@@ -7,11 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from . import old_paths
-from .core.answers.contenders import Contender
-from .core.answers.recommendation import Recommendation
-from .core.answers.summary import Summary
 from .core.models import Advanced, Basic, Pairwise
 from .core.space.axes import Choice, Float, Int
+from .core.summary.contenders import Contender, Recommendation
+from .core.summary.report import Summary
 from .standalone.minimize import minimize
 from .standalone.optimizer import Optimizer
 

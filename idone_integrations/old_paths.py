@@ -9,10 +9,15 @@ from importlib import import_module
 _MOVED = {
     "core.axes": "core.space.axes",
     "core.optimizer": "standalone.optimizer",
-    "core.recommendation": "core.answers.recommendation",
+    "core.recommendation": "core.summary.contenders",
+    "core.answers": "core.summary",
+    "core.answers.recommendation": "core.summary.contenders",
     "core.scipy_style": "standalone.minimize",
 }
-MOVED_WITH_RAY = {"ray_searcher.placeholders": "ray_searcher.space.placeholders"}
+MOVED_WITH_RAY = {
+    "ray_searcher.space": "ray_searcher",
+    "ray_searcher.space.placeholders": "ray_searcher.placeholders",
+}
 
 
 def register(moved: dict[str, str] = _MOVED) -> None:

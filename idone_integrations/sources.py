@@ -6,8 +6,7 @@ object. A framework that has not been loaded can have made none.
 
 import sys
 
-from .core.beliefs.learning import lesson_of
-from .core.beliefs.lessons import Lesson
+from .core.acquisition.sources import SourceSummary, summarize_source
 from .core.study.study import Study
 
 
@@ -26,9 +25,9 @@ def study_of(source: object, argument: str = "source") -> Study:
     if "ray.tune" in sys.modules:
         from ray.tune import ExperimentAnalysis, ResultGrid
 
+        from .ray_searcher.importing import read_job
+        from .ray_searcher.logs import LoggedJob
         from .ray_searcher.searcher import IDONESearch
-        from .ray_searcher.trials.any_job import read_job
-        from .ray_searcher.trials.logs import LoggedJob
 
         if isinstance(source, IDONESearch):
             return source._snapshot()
@@ -39,7 +38,7 @@ def study_of(source: object, argument: str = "source") -> Study:
     )
 
 
-def lessons_of(sources: object) -> tuple[Lesson, ...]:
+def summarize_sources(sources: object) -> tuple[SourceSummary, ...]:
     if sources is None:
         return ()
     if not isinstance(sources, list | tuple):
@@ -47,4 +46,4 @@ def lessons_of(sources: object) -> tuple[Lesson, ...]:
             f"source_studies must be a list, such as [last_week], got a {type(sources).__name__}."
         )
     named = ((each, f"source_studies[{i}]") for i, each in enumerate(sources))
-    return tuple(lesson_of(study_of(*each)) for each in named)
+    return tuple(summarize_source(study_of(*each)) for each in named)

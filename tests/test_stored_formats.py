@@ -27,8 +27,8 @@ from idone_integrations import (
     Recommendation,
     summarize,
 )
-from idone_integrations.benchmarks.running.results import Run, read_results
-from idone_integrations.core.loop import stored
+from idone_integrations.benchmarks.runner import Run, read_results
+from idone_integrations.core import serialization
 from idone_integrations.optuna_sampler.storage import (
     comes_from_elsewhere,
     is_planned,
@@ -40,15 +40,14 @@ from idone_integrations.optuna_sampler.storage import (
 SECOND = FIXTURES / "format-2"
 
 
-@pytest.fixture(params=["format-1", "format-2", "format-3", "format-4"])
+@pytest.fixture(params=["format-1", "format-2", "format-3", "format-4", "format-5"])
 def folder(request):
     return FIXTURES / request.param
 
 
 @pytest.fixture(autouse=True)
 def as_a_later_release(monkeypatch):
-    digests = (str(number) for number in range(99))
-    monkeypatch.setattr(stored, "_code_digest", lambda: next(digests))
+    monkeypatch.setattr(serialization, "_CODE_DIGEST", "a later release")
 
 
 def grid(trial):
@@ -146,10 +145,12 @@ def test_benchmark_results(folder):
     assert [r.curve()[-1] for r in results.values()] == [r["improvements"][-1][1] for r in lines]
 
 
-def test_without_its_cache_a_search_goes_on_from_the_trials(model):
+def test_without_its_cache_a_search_goes_on_from_the_trials(model, monkeypatch):
     optimizer = Optimizer(BOWL_SPACE, model=model, seed=0)
     before = drive(optimizer, bowl_at, 30)
-    opened = pickle.loads(pickle.dumps(optimizer))
+    data = pickle.dumps(optimizer)
+    monkeypatch.setattr(serialization, "_CODE_DIGEST", "a still later release")
+    opened = pickle.loads(data)
     assert opened.recommend() == optimizer.recommend()
     assert distinct(before + drive(opened, bowl_at, 10)) == 40
 
@@ -159,7 +160,7 @@ def test_without_its_cache_a_search_goes_on_from_the_trials(model):
 )
 def test_a_newer_pickle_is_refused(make, monkeypatch):
     with monkeypatch.context() as newer:
-        newer.setattr(stored, "FORMAT", stored.FORMAT + 1)
+        newer.setattr(serialization, "FORMAT", serialization.FORMAT + 1)
         data = pickle.dumps(make())
     with pytest.raises(ValueError, match="newer release: upgrade"):
         pickle.loads(data)
@@ -227,8 +228,8 @@ def test_a_prior_and_what_was_learnt_from_a_source():
     asked = [optimizer.ask(), optimizer.ask()]
     assert asked == [{"x": pytest.approx(0.03), "y": "bb"}, {"x": 0.5, "y": "a"}]
     assert [search.suggest(trial) for trial in "st"] == asked
-    (lesson,) = sampler._options.knowledge.lessons
-    assert lesson.harm_of({"x": 0.9, "y": "a"}) == 0 < lesson.harm_of({"y": "bb"})
+    (source,) = sampler._options.knowledge.sources
+    assert source.best[0] == asked[1]
 
 
 def test_a_reruns_attributes():
@@ -237,6 +238,15 @@ def test_a_reruns_attributes():
     same = {"params": best.params, "distributions": best.distributions, "value": best.value}
     study.add_trial(optuna.trial.create_trial(**same, **attributes))
     assert summarize(study).noise == 0
+
+
+def test_the_verdicts_on_a_studys_trials():
+    stored = json.loads((FIXTURES / "verdicts-1.json").read_text())
+    study, space = optuna.create_study(), {"x": optuna.distributions.FloatDistribution(0, 1)}
+    for x, attributes in stored:
+        fields = {"params": {"x": x}, "distributions": space, "system_attrs": attributes}
+        study.add_trial(optuna.trial.create_trial(value=x, **fields))
+    assert summarize(study).contenders[0].params == {"x": 0.7}
 
 
 def test_the_digest_is_that_of_the_code_that_runs(tmp_path):

@@ -2,53 +2,39 @@
 
 import argparse
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from .answers import suite as answers
-from .branches import suite as branches
-from .curves import suite as curves
-from .problems.catalogue import ALL_NAMES, find_problem
-from .problems.training import Training
-from .real import suite as real
-from .reporting import report
-from .running.libraries import installed
-from .running.results import Run
-from .running.runner import NOTHING_TO_REPORT, Job, Runner
-from .running.samplers import CONTESTANTS, optuna_sampler
-from .situations import suite as situations
-from .special.coverage import measure_coverage
-from .special.speed import measure_speed
-from .suites import SUITES
-from .warm import suite as warm
+import numpy as np
 
-_SPECIAL = ("speed", "coverage")
+from .problems.functions import ALL_NAMES, Function
+from .problems.real import REAL_NAMES
+from .problems.simulated import SIMULATED_NAMES, Simulated
+from .report import draw, rows_of, scores, times
+from .runner import Problem, Result, installed, run_all
+from .samplers import CONTESTANTS, optuna_sampler
+from .speed import measure_speed
+from .suites import SUITES, Results, Suite
+
+_SUITES_OF_OPTIONS = {
+    "tables": ("real", "answers", "warm-start"),
+    "scales": ("real", "answers", "warm-start"),
+    "curves": ("curves",),
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     args = parser.parse_args(arguments)
     try:
-        for option, also in (("tables", "warm-start"), ("scales", None)):
-            if vars(args)[option] and args.suite not in ("real", "answers", also):
-                raise ValueError(f"--{option} is for the real training jobs: add --suite real.")
-        if args.curves and args.suite != "curves":
-            raise ValueError("--curves is for the recorded curves: add --suite curves.")
-        if args.suite in _SPECIAL:
-            print(_measure(args))
-        elif args.suite == "real":
-            print(_train(args))
-        elif args.suite == "answers":
-            print(_question(args))
-        elif args.suite == "warm-start":
-            print(warm.compare(args.problems, args.tables, _seeds(args, args.suite), _runner(args)))
-        elif args.suite == "curves":
-            print(_replay(args))
-        elif suite := {"situations": situations, "branches": branches}.get(args.suite):
-            samplers, seeds = _optuna_samplers(args), _seeds(args, args.suite)
-            print(suite.compare(args.problems, samplers, seeds, _runner(args)))
+        for option, suites in _SUITES_OF_OPTIONS.items():
+            if vars(args)[option] and args.suite not in suites:
+                raise ValueError(f"--{option} is not for this suite: add --suite {suites[0]}.")
+        if args.suite == "speed":
+            print(measure_speed(args.yahpo))
         else:
-            _compare(args)
+            _run(SUITES[args.suite], args)
     except (ValueError, OSError) as error:
         parser.exit(2, f"error: {error}\n")
     except KeyboardInterrupt:
@@ -62,9 +48,10 @@ def _parser() -> argparse.ArgumentParser:
         description="Compare IDONE with its peers. Options override the suite's own settings.",
     )
     add = parser.add_argument
-    add("--suite", choices=[*SUITES, *_SPECIAL], default="quick", help="default: %(default)s")
+    add("--suite", choices=[*SUITES, "speed"], default="quick", help="default: %(default)s")
     names = (
-        f"binaryN, or any of {', '.join(ALL_NAMES)}; with --suite real, {', '.join(real.NAMES)}; "
+        f"binaryN, or any of {', '.join([*ALL_NAMES, *SIMULATED_NAMES])}; "
+        f"with --suite real, {', '.join(REAL_NAMES)}; "
         "with --suite situations, patterns such as 'plateau/*/50/none'; "
         "with --suite answers, jobs such as boosting; with --suite curves, families or files; "
         "with --suite warm-start, jobs and starts; with --suite branches, names such as bowls20"
@@ -103,104 +90,67 @@ def _positive(text: str) -> int:
     return int(text)
 
 
-def _measure(args: argparse.Namespace) -> str:
-    seeds = _seeds(args, "training")
-    if args.yahpo and not installed("the simulated jobs", "onnxruntime"):
-        args.yahpo = None
-    if args.suite == "speed":
-        return measure_speed(args.yahpo)
-    return measure_coverage(args.yahpo, args.scripts, seeds)
+def _run(suite: Suite, args: argparse.Namespace) -> None:
+    def is_at_hand(name: str, module: str | None) -> bool:
+        return args.report_only or installed(name, module)
 
-
-def _train(args: argparse.Namespace) -> str:
-    names, seeds = args.problems or real.ON_TABLES, _seeds(args, args.suite)
-    samplers = _optuna_samplers(args)
-    return real.compare(names, args.tables, samplers, seeds, _runner(args), args.scales)
-
-
-def _question(args: argparse.Namespace) -> str:
-    samplers, seeds = _optuna_samplers(args), _seeds(args, args.suite)
-    return answers.compare(args.problems, args.tables, samplers, seeds, _runner(args), args.scales)
-
-
-def _replay(args: argparse.Namespace) -> str:
-    if args.samplers or args.trials or args.in_flight:
-        raise ValueError(
-            "--suite curves replays its files in a random order, within its own budget: drop "
-            "--samplers, --trials and --in-flight."
-        )
-    return curves.compare(args.problems, args.curves, _seeds(args, args.suite), _runner(args))
-
-
-def _optuna_samplers(args: argparse.Namespace) -> list[str]:
-    """For a suite that runs its own studies."""
-    if args.trials or args.in_flight:
-        raise ValueError(
-            f"--suite {args.suite} has its own budgets: drop --trials and --in-flight."
-        )
-    if not (samplers := _samplers(args)):
-        raise ValueError(NOTHING_TO_REPORT)
-    for name in samplers:
-        optuna_sampler(name, f"--suite {args.suite}")
-        if CONTESTANTS[name].needs_cost:
-            raise ValueError(f"{name} reads a simulated job's cost: leave it out of this suite.")
-    return samplers
-
-
-def _samplers(args: argparse.Namespace) -> list[str]:
-    names = dict.fromkeys(args.samplers or SUITES[args.suite].samplers)
-    return [n for n in names if args.report_only or installed(n, CONTESTANTS[n].requires)]
-
-
-def _seeds(args: argparse.Namespace, suite: str) -> range:
-    return range(args.first_seed, args.first_seed + (args.seeds or SUITES[suite].seeds))
-
-
-def _runner(args: argparse.Namespace) -> Runner:
-    return Runner(args.output, args.workers, args.report_only)
-
-
-def _compare(args: argparse.Namespace) -> None:
-    jobs, runner = _jobs(args), _runner(args)
-    results = runner.results([[job] for job in jobs])
-    if not results:
-        raise ValueError(NOTHING_TO_REPORT)
-    grouped = report.group(results)
-    chosen, ran = args.samplers or SUITES[args.suite].samplers, {run.sampler for _, run in jobs}
-    samplers = [name for name in dict.fromkeys(chosen) if name in ran]
-    tables = [report.scores(grouped, samplers), report.times(grouped, samplers)]
-    if any(isinstance(problem, Training) for problem, _ in jobs):
-        tables.insert(1, report.budgets(grouped, samplers))
-    print(*tables, sep="\n\n")
+    named = dict.fromkeys(args.samplers or suite.samplers)
+    samplers = [name for name in named if is_at_hand(name, CONTESTANTS[name].requires)]
+    found = {problem.name: problem for problem in suite.problems(args)}.values()
+    problems = [each for each in found if samplers and is_at_hand(each.name, each.requires)]
+    seeds = range(args.first_seed, args.first_seed + (args.seeds or suite.seeds))
+    if not (results := _results(suite, args, problems, samplers, seeds)):
+        raise ValueError("There is nothing to report: no run of this selection has a result.")
+    if suite.report:
+        print(f"{suite.report(results, args)}\n\nResults: {args.output}")
+        return
+    rows = rows_of(results)
+    print(scores(rows, samplers, suite.marks, suite.digits), end="\n\n")
+    if suite.shows_times:
+        print(times(rows, samplers), end="\n\n")
+    if suite.retrial_seeds:
+        # Among hundreds of problems some are behind by chance, so only fresh seeds may decide.
+        behind = [
+            problem for problem in problems if _is_behind(rows.get(problem.row, {}), samplers)
+        ]
+        fresh = range(seeds.stop, seeds.stop + suite.retrial_seeds)
+        retried = rows_of(_results(suite, args, behind, samplers, fresh))
+        print(f"{samplers[0]} was behind on {len(behind)}. On fresh seeds:\n")
+        print(scores(retried, samplers, suite.marks, suite.digits), end="\n\n")
+    print(f"Results: {args.output}")
     if installed("plots", "matplotlib"):
-        from .reporting.figures import draw_all
-
-        paths = draw_all(grouped, runner.beside_output(args.suite))
-        print(f"\nResults: {args.output}\nPlots: {', '.join(map(str, paths))}")
+        draw(rows, path := args.output.with_name(f"{args.output.stem}-{args.suite}.png"))
+        print(f"Plot: {path}")
 
 
-def _jobs(args: argparse.Namespace) -> list[Job]:
-    suite = SUITES[args.suite]
-    in_flight = args.in_flight or suite.in_flight
-    if misplaced := [name for name in args.problems or () if name in real.NAMES]:
-        raise ValueError(f"{misplaced[0]} is a real training job: add --suite real.")
-    found = (
-        find_problem(name, args.tsplib, args.yahpo) for name in args.problems or suite.problems
-    )
-    problems = list({problem.name: problem for problem in found}.values())
-    samplers = _samplers(args)
-    if not args.report_only:
-        problems = [problem for problem in problems if installed(problem.name, problem.requires)]
+def _results(
+    suite: Suite,
+    args: argparse.Namespace,
+    problems: Sequence[Problem],
+    samplers: Sequence[str],
+    seeds: range,
+) -> Results:
+    trials, in_flight = args.trials or suite.trials, args.in_flight or suite.in_flight
+    are_functions = all(isinstance(problem, Function) for problem in problems)
+    if (trials or in_flight > 1) and not are_functions:
+        raise ValueError("These problems have their own budgets: drop --trials and --in-flight.")
     for name in samplers:
         if in_flight > 1 and not CONTESTANTS[name].parallel:
             raise ValueError(f"{name} runs one trial at a time; leave it out, or --in-flight.")
-    trials = args.trials or suite.trials
-    if (trials or in_flight > 1) and any(isinstance(problem, Training) for problem in problems):
-        raise ValueError("A training job has its own budget: leave out --trials and --in-flight.")
-    return [
-        (p, Run(p.name, sampler, seed, trials or p.trials, in_flight, p.data_digest))
-        for seed in _seeds(args, args.suite)
-        for p in problems
-        for sampler in samplers
-        if not CONTESTANTS[sampler].needs_cost or (isinstance(p, Training) and p.timed)
+        if not are_functions:
+            optuna_sampler(name, problems[0].name)
+        if name == "idone-cost" and not all(isinstance(each, Simulated) for each in problems):
+            raise ValueError(f"{name} reads a simulated job's cost: leave it out of this suite.")
+    jobs = [
+        (problem, replace(run, trials=trials or run.trials, in_flight=in_flight))
+        for problem in problems
+        for run in problem.runs(samplers, seeds)
     ]
+    # Seed by seed, so that an interrupted suite has some of every problem.
+    jobs.sort(key=lambda job: job[1].seed)
+    return suite.score(run_all(jobs, args.output, args.workers, report_only=args.report_only), args)
+
+
+def _is_behind(results: Mapping[str, Sequence[Result]], samplers: Sequence[str]) -> bool:
+    means = {name: np.mean([r.curve()[-1] for r in each]) for name, each in results.items()}
+    return samplers[0] in means and bool(means[samplers[0]] > min(means.values()))

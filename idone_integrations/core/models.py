@@ -8,8 +8,8 @@ from . import checks
 from .space.axes import Axis, Choice, count_levels
 
 MOST_PARAMETERS = 5000
-MOST_BASIS_FUNCTIONS = 5000  # with paper=True: a D x D matrix of 200 MB
-MOST_KNOT_PAIRS = 6_000_000  # that the exact minimum looks at
+MOST_BASIS_FUNCTIONS = 5000  # With paper=True, they make a D x D matrix of 200 MB.
+MOST_KNOT_PAIRS = 6_000_000  # The exact minimum looks at each pair.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +54,7 @@ class Basic(PaperModel):
         exploration: p of equation 6, which leads away from a minimum that has been tried; by
             default 1 / the number of parameters.
         max_knots: A number with more levels than this gets so many knots, on its own scale.
-        paper: Run Algorithm 3 to the letter: its prior, raw values, BFGS and rounding,
+        paper: Run Algorithm 3 as printed: its prior, raw values, BFGS and rounding,
             equation 6 at every step, repeats, one starting point and a knot on every level.
     """
 
@@ -70,18 +70,18 @@ MODELS: dict[str, type[Model]] = {"pairwise": Pairwise, "basic": Basic, "advance
 
 @dataclass(frozen=True)
 class Traits:
-    """All that the loop needs to know of a model, beside its `Search`."""
+    """What the start-up and the engine need to know of a model."""
 
     startup_trials: int
-    centres_start: bool = False  # if not, the start is long, and seeks cheap points
+    centres_start: bool = False  # If not, the start is long, and seeks cheap points.
     # It repeats points, goes onto bounds, and cannot take a value back.
-    to_the_letter: bool = False
+    paper_mode: bool = False
 
 
 def traits_of(model: Model) -> Traits:
     if isinstance(model, Pairwise):
         return Traits(5, centres_start=True)
-    return Traits(1, to_the_letter=True) if model.paper else Traits(10)
+    return Traits(1, paper_mode=True) if model.paper else Traits(10)
 
 
 def resolve_model(model: object) -> Model:

@@ -1,4 +1,9 @@
-"""Whether to stop a running trial, for the pruner and the scheduler alike."""
+"""Whether to stop a running trial, for the pruner and the scheduler alike.
+
+A trial goes on while its forecast promises more than a new trial would gain with the same steps.
+Two rules come before that. A trial whose reports are no numbers is stopped once it is unlikely to
+come back, and after a long run of stops one trial is forced to complete.
+"""
 
 import math
 from collections import deque
@@ -8,52 +13,57 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats
-from .forecast.audit import Audit
-from .forecast.clock import AGES, Clock
-from .forecast.curve import Curve
-from .forecast.divergence import has_diverged, has_numbers_beside
-from .forecast.field import Field
-from .forecast.leaders import GUESSED_LENGTH, FrontRunners, Leaders
-from .forecast.network import Forecast, fitted_network
+from .arrays import Floats, Ints
+from .forecast.curves import AGES, Curve, TimeScale
+from .forecast.incumbents import (
+    GUESSED_LENGTH,
+    Incumbents,
+    Peers,
+    RunningIncumbents,
+    Trend,
+    level_weights,
+)
+from .forecast.network import Features, Forecast, fitted_network
 from .forecast.results import CANDIDATES, Finished
-from .forecast.trend import Trend
-from .forecast.view import View
-from .space.layout import DeclaredLayout
+from .space.conditions import DeclaredLayout
+from .study.estimates import LATEST_STOPPED
 from .study.observation import Ending, Observation, Origin, Outcome
-from .study.stopped import LATEST_STOPPED
 from .study.study import Study
 
 _LATEST_COMPLETE = 11
-# What going on must be worth. It is less early in a trial, which can still be stopped later, and it
-# falls as the study grows, for new trials then seldom gain.
-_PRICE, _EARLY_PATIENCE, _ASSUMED_TRAININGS = 0.5, 0.2, 12
-# It is also less where the leaders fell suddenly and late, as by a drop of the learning rate, for
-# a new trial would then take long to show its worth.
+# A trial goes on if it promises a gain of _PRICE / (trainings spent + _ASSUMED_TRAININGS) in the
+# log of the regret. The price falls as the study grows, because new trials then seldom gain.
+_PRICE, _ASSUMED_TRAININGS = 0.34, 12
+# It is lower where the incumbents improved suddenly and late, as when the learning rate drops,
+# because a new trial would then take long to show its worth.
 _USUAL_DROP, _DROP_PATIENCE = 0.05, 10
-_WORTH_OF_RECORD = 0.4  # beyond its lasting gain, for the study may end before it is matched
-_FEWEST_REPORTS = 3  # by which a trial is judged while none is complete
-_MOST_AHEAD = 1.25  # times its rivals' age; beyond that they say too little of it
+_WORTH_OF_RECORD = 0.4  # A new best counts extra, since the study may end before it is matched.
+_FEWEST_REPORTS = 3  # While no trial is complete, a trial makes so many reports first.
+# A trial this many times as old as the other running ones is not judged by them.
+_MOST_AHEAD = 1.25
 
 
 class StoppingPolicy:
-    """`forecast` and `boldness` are for fitting the forecast, which needs other pruners' studies.
+    """Reads a study's curves, and says whether a running trial should stop.
 
-    `forgotten` counts the stopped trials that a checkpoint has dropped from the study.
+    Args:
+        forecast: Takes the place of the fitted network, while that is being fitted.
+        boldness: A factor on the price, which gives that fit a variety of studies.
+        forgotten: The number of stopped trials that a checkpoint has dropped from the study.
     """
 
     def __init__(
         self,
         study: Study,
-        forecast: Callable[[View], Forecast] | None = None,
+        forecast: Callable[[Features], Forecast] | None = None,
         boldness: float = 1,
         forgotten: int = 0,
     ) -> None:
         self.study, self._forecast, self._boldness = study, forecast, boldness
         self._forgotten = forgotten
-        self._standing: list[Observation] = []
-        self.leaders: Leaders | None = None
-        self._judged: tuple[Field, Audit] | None = None
+        self._compared: list[Observation] = []
+        self.incumbents: Incumbents | None = None
+        self._context: tuple[Peers, ForcedCompletion] | None = None
         self._start_over()
 
     @classmethod
@@ -79,85 +89,90 @@ class StoppingPolicy:
     def should_stop(
         self,
         curve: Curve,
-        rivals: Callable[[], Sequence[Curve]] = list,
+        running: Callable[[], Sequence[Curve]] = list,
         cap: float | None = None,
         compares: Callable[[Observation], bool] = lambda trial: True,
     ) -> bool:
-        """`rivals` gives the other running trials, and `cap` is the last step that any may reach.
+        """`running` gives the other running trials, and `cap` is the last step that any may reach.
 
         Of the study's incumbents, the trial has to beat only those with which it `compares`.
         """
         self._catch_up()
-        self._choose_leaders(compares)
+        self._choose_incumbents(compares)
         if (cap is not None and curve.end >= cap) or -math.inf in curve.values:
             return False
         if not math.isfinite(curve.values[-1, 0]):
-            return self._has_diverged(curve, rivals, cap)
-        if (leaders := self.leaders) is None:
-            return self._trails(curve, rivals(), cap)
-        if leaders.may_be_at_its_end(curve) or not leaders.exchange.reports_are_progress:
+            return self._has_diverged(curve, running, cap)
+        if (incumbents := self.incumbents) is None:
+            return self._trails(curve, running(), cap)
+        if incumbents.may_be_at_its_end(curve) or not incumbents.link.reports_are_progress:
             return False
-        field, audit = self._judged = self._judged or self._survey(leaders)
-        row = leaders.clock.row(curve, 0)
-        if not len(row) or AGES[len(row) - 1] < leaders.first_age or audit.spares(row):
+        peers, forced = self._context = self._context or self._context_of(incumbents)
+        row = incumbents.time_scale.row(curve, 0)
+        if not len(row) or AGES[len(row) - 1] < incumbents.first_age or forced.applies_to(row):
             return False
-        return self._is_not_worth_it(field, curve, row, cap, audit.spent)
+        return self._is_not_worth_it(peers, curve, row, cap, forced.spent)
 
     def _is_not_worth_it(
-        self, field: Field, curve: Curve, row: Floats, cap: float | None, spent: float
+        self, peers: Peers, curve: Curve, row: Floats, cap: float | None, spent: float
     ) -> bool:
-        length = field.leaders.length(field.leaders.clock.age(curve), cap)
-        view = View(field, row, int(np.isfinite(curve.values).sum()), length)
-        forecast = (self._forecast or fitted_network())(view)
-        share = AGES[len(row) - 1] / length
-        price = self._boldness * _PRICE * share**_EARLY_PATIENCE / (spent + _ASSUMED_TRAININGS)
-        price /= 1 + _DROP_PATIENCE * max(field.leaders.late_drop - _USUAL_DROP, 0)
+        length = peers.incumbents.length(peers.incumbents.time_scale.age(curve), cap)
+        inputs = Features(peers, row, int(np.isfinite(curve.values).sum()), length)
+        forecast = (self._forecast or fitted_network())(inputs)
+        price = self._boldness * _PRICE / (spent + _ASSUMED_TRAININGS)
+        price /= 1 + _DROP_PATIENCE * max(peers.incumbents.late_drop - _USUAL_DROP, 0)
         return bool(forecast.gain + _WORTH_OF_RECORD * forecast.chance_to_win < price)
 
-    def _trails(self, curve: Curve, rivals: Sequence[Curve], cap: float | None) -> bool:
+    def _trails(self, curve: Curve, running: Sequence[Curve], cap: float | None) -> bool:
         """While no trial is complete, it is compared with those that run beside it."""
-        if not rivals:
+        if not running:
             return False
-        clock = Clock.of([curve, *rivals], complete=False)
-        row, reaches = clock.row(curve, 0), [len(clock.row(rival, 0)) for rival in rivals]
+        time_scale = TimeScale.of([curve, *running], complete=False)
+        row, reaches = (
+            time_scale.row(curve, 0),
+            [len(time_scale.row(other, 0)) for other in running],
+        )
         reach = min(len(row), max(reaches))
         if reach < _FEWEST_REPORTS or AGES[len(row) - 1] > _MOST_AHEAD * AGES[reach - 1] + 1:
             return False
-        level_with_it = [rival for rival, its in zip(rivals, reaches, strict=True) if its >= reach]
-        leaders = FrontRunners(level_with_it, clock, reach - 1)
-        best = leaders.at(reach - 1).best
-        # Reports that do not fall may be folds, or a freak's.
+        level_with_it = [other for other, its in zip(running, reaches, strict=True) if its >= reach]
+        incumbents = RunningIncumbents(level_with_it, time_scale, reach - 1)
+        best = incumbents.at(reach - 1).best
+        # Reports that do not fall may be folds, or come from an anomalous trial.
         if not best.level < min(best.first, Trend.of(row[:reach]).level):
             return False
-        field = Field(leaders, self._stopped_curves(), self._count + len(rivals))
-        return self._is_not_worth_it(field, curve, row[:reach], cap, field.trials + 1)
+        peers = Peers(incumbents, self._stopped_curves(), self._count + len(running))
+        return self._is_not_worth_it(peers, curve, row[:reach], cap, peers.trials + 1)
 
     def _has_diverged(
-        self, curve: Curve, rivals: Callable[[], Sequence[Curve]], cap: float | None
+        self, curve: Curve, running: Callable[[], Sequence[Curve]], cap: float | None
     ) -> bool:
-        """It takes another trial that had numbers at this stage."""
+        """A curve without numbers has diverged only if another trial had some at this stage."""
         # Even an anomalous trial shows at which steps there are numbers.
         latest = (self.study.ended[row] for row in self._latest)
-        complete = [*filter(None, map(_finished, self._standing or latest))]
+        complete = [*filter(None, map(_finished, self._compared or latest))]
         if complete:
-            leaders = self.leaders or Leaders(sorted(complete, key=lambda each: each.result))
-            if leaders.may_be_at_its_end(curve):
+            incumbents = self.incumbents or Incumbents(
+                sorted(complete, key=lambda each: each.result)
+            )
+            if incumbents.may_be_at_its_end(curve):
                 return False
             others = [each.curve for each in complete]
-            age = leaders.clock.age(curve)
-            length = leaders.length(age, cap)
+            age = incumbents.time_scale.age(curve)
+            length = incumbents.length(age, cap)
         else:
-            others, age, length = list(rivals()), len(curve.steps), GUESSED_LENGTH
+            others, age, length = list(running()), len(curve.steps), GUESSED_LENGTH
         if not any(has_numbers_beside(other, curve) for other in others):
             return False
         return has_diverged(curve, [*others, *self._stopped_curves()], age, length)
 
     def _start_over(self) -> None:
-        self._latest: deque[int] = deque(maxlen=_LATEST_COMPLETE)  # rows of complete trials
+        # These are rows of complete trials.
+        self._latest: deque[int] = deque(maxlen=_LATEST_COMPLETE)
         self._stopped: deque[Observation] = deque(maxlen=LATEST_STOPPED)
         self._count, self._count_complete = self._forgotten, 0
         self._read, self._revisions = 0, len(self.study.revisions)
-        self._judged = None
+        self._context = None
 
     def _catch_up(self) -> None:
         trials = self.study.ended
@@ -171,28 +186,30 @@ class StoppingPolicy:
                 self._stopped.append(trial)
             else:
                 continue
-            self._count, self._judged = self._count + 1, None
+            self._count, self._context = self._count + 1, None
         self._read = len(trials)
 
-    def _choose_leaders(self, compares: Callable[[Observation], bool]) -> None:
+    def _choose_incumbents(self, compares: Callable[[Observation], bool]) -> None:
         """The best incumbents, and the latest trials, which show how poorer curves end."""
         study, trials = self.study, self.study.ended
         best = (trial for trial in study.incumbents() if compares(trial) and _finished(trial))
-        latest = (trials[row] for row in self._latest if not trials[row].is_freak)
+        latest = (trials[row] for row in self._latest if not trials[row].is_anomalous)
         latest = (trial for trial in latest if study.is_eligible(trial) and compares(trial))
         by_row = {trial.row: trial for trial in (*islice(best, CANDIDATES), *latest)}
-        standing = sorted(by_row.values(), key=lambda trial: (trial.values[0], trial.row))
-        if [trial.row for trial in standing] != [trial.row for trial in self._standing]:
-            self._standing, self._judged = standing, None
-            self.leaders = Leaders([*filter(None, map(_finished, standing))]) if standing else None
+        eligible = sorted(by_row.values(), key=lambda trial: (trial.values[0], trial.row))
+        if [trial.row for trial in eligible] != [trial.row for trial in self._compared]:
+            self._compared, self._context = eligible, None
+            self.incumbents = (
+                Incumbents([*filter(None, map(_finished, eligible))]) if eligible else None
+            )
 
     def _stopped_curves(self) -> list[Curve]:
         return [trial.curve for trial in self._stopped if trial.curve]
 
-    def _survey(self, leaders: Leaders) -> tuple[Field, Audit]:
-        field = Field(leaders, self._stopped_curves(), self._count)
+    def _context_of(self, incumbents: Incumbents) -> tuple[Peers, "ForcedCompletion"]:
+        peers = Peers(incumbents, self._stopped_curves(), self._count)
         in_a_row = sum(trial.row > self._latest[-1] for trial in self._stopped)
-        return field, Audit(field, self._count_complete, in_a_row)
+        return peers, ForcedCompletion(peers, self._count_complete, in_a_row)
 
 
 def _has_own_curve(trial: Observation) -> bool:
@@ -204,3 +221,81 @@ def _finished(trial: Observation) -> Finished | None:
     if not (trial.curve and trial.complete and _has_own_curve(trial)):
         return None
     return finished if (finished := Finished(trial.curve, trial.values[0])).is_usable else None
+
+
+# Between two complete trials, the stopped ones may take the steps of so many whole trainings: 5
+# after the first, 1.4 after the tenth, and in the end a half. So each complete trial has a bounded
+# cost.
+_LEAST_TRAININGS, _EARLY_TRAININGS = 0.5, 40
+_FEWEST_TRIALS, _MOST_TRIALS = 6, 64  # These bound the number of trials that are stopped in a row.
+
+
+class ForcedCompletion:
+    """Lets a trial complete after many have been stopped in a row, in case the task has changed.
+
+    Pressure builds up with the `in_a_row` stops since the last complete trial. At a pressure of 1 a
+    trial is exempt if it is ahead of all those, and at 2 any trial is.
+    """
+
+    def __init__(self, peers: Peers, complete: int, in_a_row: int) -> None:
+        rows, length = peers.stopped_rows, float(np.median(peers.incumbents.ages))
+        shares = np.minimum(AGES[np.maximum((~np.isnan(rows)).sum(axis=1), 1) - 1] / length, 1)
+        usual_share = float(shares.sum()) / max(len(rows), 1)
+        # It is counted in whole trainings.
+        self.spent = complete + (peers.trials - complete) * usual_share
+        split = len(rows) - in_a_row
+        # Each counts with its last value in the columns that it did not reach.
+        recent, columns = rows[split:], np.arange(rows.shape[1])
+        reached = np.where(np.isnan(recent), 0, columns).max(axis=1, keepdims=True, initial=0)
+        self._recent = np.take_along_axis(recent, np.minimum(columns, reached), axis=1)
+        # Long runs of stops are usual, unless the task has changed: then the recent trials all
+        # start behind the complete ones.
+        best_start = np.fmin.reduce(recent[:, 0], initial=np.inf)
+        matched = float(np.mean([row[0] >= best_start for row in peers.incumbents.rows]))
+        trials = _FEWEST_TRIALS + (_MOST_TRIALS - _FEWEST_TRIALS) * matched**1.5
+        trainings = _LEAST_TRAININGS + _EARLY_TRAININGS / (3 + complete) ** 1.5
+        # The run may have begun with stops in the old task, whose starts would hide the change.
+        worst_start = max(row[0] for row in peers.incumbents.rows)
+        since_match = in_a_row - 1 - np.flatnonzero(recent[:, 0] <= worst_start).max(initial=-1)
+        self._pressure = max(
+            float(shares[split:].sum()) / trainings,
+            in_a_row / trials,
+            int(since_match) / _FEWEST_TRIALS,
+        )
+
+    def applies_to(self, row: Floats) -> bool:
+        if self._pressure < 1 or len(row) > self._recent.shape[1]:
+            return bool(self._pressure >= 1)
+        weights = level_weights(len(row) - 1)
+        ahead = (self._recent[:, : len(row)] @ weights < row @ weights).sum()
+        return bool(ahead <= (self._pressure - 1) ** 2 * len(self._recent))
+
+
+_IN_A_ROW = 3
+_MARGIN = 1.5  # A gap must be so many times as long as any from which a trial has come back.
+_LATEST_FIRST_NUMBER = 0.5  # A first number is overdue after this share of the training.
+
+
+def has_diverged(curve: Curve, others: Sequence[Curve], age: float, length: float) -> bool:
+    """A metric may be measured only now and then, or have no value until a first episode ends."""
+    own = _numbered(curve)
+    lacking = len(curve.steps) - 1 - own.max(initial=-1)
+    if lacking < _IN_A_ROW:
+        return False
+    numbered = [each for each in map(_numbered, others) if len(each)]
+    if len(own):
+        gaps = [np.diff(each).max(initial=1) - 1 for each in (own, *numbered)]
+        return bool(lacking > _MARGIN * max(gaps))
+    # Each trial that never gave a number makes it likelier that this one will not.
+    patience = _LATEST_FIRST_NUMBER * length / (1 + len(others) - len(numbered))
+    is_overdue = age > patience or np.isinf(curve.values[-1, 0])
+    return bool(is_overdue and lacking > _MARGIN * max((each[0] for each in numbered), default=0))
+
+
+def has_numbers_beside(other: Curve, curve: Curve) -> bool:
+    """Whether the other had any as late as the curve's latest reports, or at its own end."""
+    return bool(_numbered(other).max(initial=-2) >= min(len(curve.steps) - 2, len(other.steps) - 1))
+
+
+def _numbered(curve: Curve) -> Ints:
+    return np.flatnonzero(np.isfinite(curve.values[:, 0]))

@@ -47,7 +47,8 @@ class Translator:
 
     def __init__(self) -> None:
         self.distributions: dict[str, BaseDistribution] = {}
-        self.ambiguous: set[str] = set()  # choices such as 1 and True, which Optuna stores alike
+        # These have choices like 1 and True, which Optuna stores alike.
+        self.ambiguous: set[str] = set()
         self.asked: dict[str, Axis] = {}
         self._latest: dict[str, tuple[dict[str, Any], Axis]] = {}
 

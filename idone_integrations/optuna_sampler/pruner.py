@@ -10,16 +10,15 @@ from optuna.pruners import BasePruner
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core import checks
-from ..core.forecast.curve import Curve
-from ..core.loop import stored
+from ..core import checks, serialization
+from ..core.forecast.curves import Curve
 from ..core.pruning import StoppingPolicy
 from ..core.study.observation import Observation
 from .reader import StudyReader
 from .rules import Rules, rules_of
 from .storage import all_trials, constraints_of
 
-_GROWTH = 1.15  # of a curve, from one forecast to the next; in between, a call is quick
+_GROWTH = 1.15  # A curve must grow by this factor before it is forecast again.
 
 
 class IDONEPruner(BasePruner):
@@ -43,7 +42,7 @@ class IDONEPruner(BasePruner):
                 f"n_warmup_steps is {n_warmup_steps}, past max_resource={max_resource}, so no "
                 "trial could be stopped. Shorten the warm-up, or use optuna.pruners.NopPruner."
             )
-        self._judge: _Judge | None = None
+        self._study_policy: _StudyPolicy | None = None
         self._lock = threading.Lock()
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
@@ -51,50 +50,52 @@ class IDONEPruner(BasePruner):
             return False
         with self._lock:
             # An interrupted update must not be continued.
-            judge, self._judge = self._judge, None
+            policy, self._study_policy = self._study_policy, None
             trials, rules = all_trials(study), rules_of(study.sampler) or Rules()
             if (
-                judge is None
-                or judge.reader.rules != rules
-                or not judge.reader.follows(study, trials)
+                policy is None
+                or policy.reader.rules != rules
+                or not policy.reader.follows(study, trials)
             ):
-                judge = _Judge(StudyReader(study, rules, needs_params=False))
-            judge.reader.update(study, trials)
-            self._judge = judge
-            return judge.should_stop(trial, self._last_step)
+                policy = _StudyPolicy(StudyReader(study, rules, needs_params=False))
+            policy.reader.update(study, trials)
+            self._study_policy = policy
+            return policy.should_stop(trial, self._last_step)
 
-    def __getstate__(self) -> stored.Plain:
+    def __getstate__(self) -> serialization.Plain:
         plain = {"last_step": self._last_step, "warmup_steps": self._warmup_steps}
-        return stored.pack(plain | stored.added_attributes(self, IDONEPruner()), None)
+        return serialization.pack(plain | serialization.added_attributes(self, IDONEPruner()))
 
-    def __setstate__(self, state: stored.Plain) -> None:
-        stored.unpack(state, "The pickled IDONEPruner")
+    def __setstate__(self, state: serialization.Plain) -> None:
+        serialization.unpack(state, "The pickled IDONEPruner")
         IDONEPruner.__init__(self)
         self._last_step, self._warmup_steps = state["last_step"], state["warmup_steps"]
-        stored.restore_attributes(self, state)
+        serialization.restore_attributes(self, state)
 
 
-class _Judge:
+class _StudyPolicy:
     """Puts one study's running trials to the stopping policy."""
 
     def __init__(self, reader: StudyReader) -> None:
         self.reader, self._policy = reader, StoppingPolicy(reader.study)
-        self._spared_at: dict[int, int] = {}  # A trial's count of reports at its last forecast.
+        self._forecast_at: dict[int, int] = {}  # A trial's count of reports at its last forecast.
 
     def should_stop(self, trial: FrozenTrial, cap: int | None) -> bool:
         number, reports, running = trial.number, trial.intermediate_values, self.reader.unfinished
-        self._spared_at = {key: count for key, count in self._spared_at.items() if key in running}
+        self._forecast_at = {
+            key: count for key, count in self._forecast_at.items() if key in running
+        }
         # The attributes of the trial that Optuna hands over would cost further queries.
         stored = running.get(number, trial)
         if _is_infeasible(stored):
             return next(self.reader.study.incumbents(), None) is not None
-        has_hardly_grown = len(reports) < _GROWTH * self._spared_at.get(number, 0)
+        has_hardly_grown = len(reports) < _GROWTH * self._forecast_at.get(number, 0)
         if not reports or (has_hardly_grown and math.isfinite(next(reversed(reports.values())))):
             return False
         if list(reports) != sorted(reports):  # Such steps name instances, and are no progress.
             return False
 
-        def rivals() -> list[Curve]:
+        def other_curves() -> list[Curve]:
             others = (
                 t for t in running.values() if t is not stored and t.state == TrialState.RUNNING
             )
@@ -105,8 +106,8 @@ class _Judge:
         def compares(incumbent: Observation) -> bool:
             return _lies_within(incumbent, stored.distributions)
 
-        stops = self._policy.should_stop(self._curve(trial), rivals, cap, compares)
-        self._spared_at[number] = 0 if stops else len(reports)
+        stops = self._policy.should_stop(self._curve(trial), other_curves, cap, compares)
+        self._forecast_at[number] = 0 if stops else len(reports)
         return stops
 
     def _curve(self, trial: FrozenTrial) -> Curve:

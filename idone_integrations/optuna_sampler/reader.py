@@ -9,10 +9,10 @@ import optuna
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core.forecast.curve import Curve
+from ..core.forecast.curves import Curve
 from ..core.models import MOST_PARAMETERS
 from ..core.space.encoding import Params
-from ..core.space.learnt_layout import LearntLayout
+from ..core.space.inference import LearntLayout
 from ..core.study.observation import Ending, Observation, Origin, Outcome, TrialId
 from ..core.study.study import Study
 from . import storage
@@ -23,7 +23,7 @@ from .under_tune import reports_if_ended_by_tune
 
 
 def read_study(study: optuna.Study, rules: Rules | None = None) -> Study:
-    """Afresh, so that asking for an answer never changes a search. By default under its rules."""
+    """Read it afresh, so that a summary never changes a search. The rules default to its own."""
     if not isinstance(study, optuna.Study):
         raise ValueError(f"study must be an optuna.Study, got {study!r}.")
     reader, trials = StudyReader(study, rules or rules_of(study.sampler)), all_trials(study)
@@ -43,8 +43,8 @@ def read_study(study: optuna.Study, rules: Rules | None = None) -> Study:
 class StudyReader:
     """Keeps a `Study` up to date with the stored trials.
 
-    Where `rules` lacks a function, it goes by the verdicts that a sampler with one has stored. If it
-    `needs_params`, as a model does, it skips the trials that have none.
+    Where `rules` lacks a function, it goes by the verdicts that a sampler with one has stored. If
+    it `needs_params`, as a model does, it skips the trials that have none.
 
     Attributes:
         unfinished: The trials that were running or waiting at the last update, by number.
@@ -87,7 +87,7 @@ class StudyReader:
         self.unfinished = {t.number: t for t in unread if not t.state.is_finished()}
         finished = [trial for trial in unread if trial.state.is_finished()]
         foreign = storage.comes_from_elsewhere(finished, trials, self.name)
-        # In the order in which they ended, which is how a sampler that was there has seen them.
+        # They are read in the order in which they ended, as a sampler that was there saw them.
         for trial in sorted(finished, key=lambda trial: trial.datetime_complete or datetime.max):
             self._read_finished(trial, is_foreign=trial.number in foreign)
         for trial in self.unfinished.values():
@@ -196,11 +196,11 @@ class Bookmark:
         self._length, self._last_number = 0, -1
         self._unfinished: list[int] = []
         self._finished: set[int] = set()
-        self._witnesses: dict[int, datetime | None] = {}
+        self._start_times: dict[int, datetime | None] = {}
 
     def fits(self, trials: Sequence[FrozenTrial]) -> bool:
         """Neither a study's name nor its id is unique, but the times of its trials are."""
-        found = ((find_trial(trials, number), time) for number, time in self._witnesses.items())
+        found = ((find_trial(trials, number), time) for number, time in self._start_times.items())
         return len(trials) >= self._length and all(t and t.datetime_start == at for t, at in found)
 
     def advance(self, trials: Sequence[FrozenTrial]) -> list[FrozenTrial]:
@@ -215,7 +215,7 @@ class Bookmark:
         if trials:
             self._length, self._last_number = len(trials), trials[-1].number
             ends = (trials[0], trials[-1])
-            self._witnesses = {t.number: t.datetime_start for t in ends if t.datetime_start}
+            self._start_times = {t.number: t.datetime_start for t in ends if t.datetime_start}
         return unread
 
 

@@ -11,14 +11,14 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
 from ..core import checks
-from ..core.candidates.rules import Allowed, as_rule
+from ..core.acquisition.region import Allowed, as_rule
 from ..core.space.axes import Choice, choice_index
 from ..core.space.encoding import Params
 from .storage import fixed_by
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
-_MOST_WRAPPED = 16  # in one list or dict of a wrapper's; a longer one holds something else
+_MOST_WRAPPED = 16  # A longer list or dict of a wrapper's holds something other than samplers.
 
 
 @dataclass(frozen=True)

@@ -12,23 +12,22 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ..core import checks
-from ..core.answers.recommendation import Recommendation, recommend
-from ..core.candidates.rules import Allowed, check_allowed
-from ..core.loop import stored
-from ..core.loop.options import Options
+from ..core import checks, serialization
+from ..core.acquisition.region import Allowed, check_allowed
 from ..core.models import MOST_PARAMETERS, Model
-from ..core.study.costs import Cost, check_cost
-from ..sources import lessons_of
-from .planner import Planner
+from ..core.options import Options
+from ..core.study.observation import Cost, check_cost
+from ..core.summary.contenders import Recommendation, recommend
+from ..sources import summarize_sources
+from .planner import Planner, StudyRecord
 from .reader import read_study
-from .record import StudyRecord
 from .rules import ConstraintsFunc, Rules
 from .storage import REPEAT, all_trials, mark_as_told_by_tune, store_constraints
 from .under_tune import is_told_by_tune
 
-_MOST_STUDIES = 4  # whose models are kept; another's is rebuilt from its trials
-_SPARE_NAMES = 64  # beyond the largest trial's; so a step's work does not grow with the branches
+_MOST_STUDIES = 4  # So many studies' models are kept. Another's are rebuilt from its trials.
+# The layout keeps so many names beyond the largest trial's, which bounds the work of a step.
+_SPARE_NAMES = 64
 
 
 class IDONESampler(BaseSampler):
@@ -74,14 +73,14 @@ class IDONESampler(BaseSampler):
             stop_when_exhausted,
             stop_when_settled,
             prior,
-            lessons_of(source_studies),
+            summarize_sources(source_studies),
         )
         self._seeded = seed is not None
         self._rules = Rules(
             check_allowed(allowed), checks.function("constraints_func", constraints_func, "a trial")
         )
         self._cost = check_cost(cost, "a finished trial")
-        self._records: list[StudyRecord] = []  # the latest first
+        self._records: list[StudyRecord] = []  # The latest comes first.
         self._lock = threading.RLock()
 
     def recommend(self, study: Study, *, objective: int | None = None) -> Recommendation:
@@ -128,14 +127,14 @@ class IDONESampler(BaseSampler):
             record = self._planning(study, trial)
             if complete and self._rules != Rules():
                 (record or self._read(study)).store_verdicts(study, trial)
-            if complete and record and record.review.is_pending:
-                record.review.after_trial(record.layout, record.study.ended)
+            if complete and record and record.knowledge_check.is_pending:
+                record.knowledge_check.after_trial(record.layout, record.study.ended)
         if (
             trial.params
             and REPEAT not in trial.user_attrs
             and self._is_last(study, trial, state, values)
         ):
-            with contextlib.suppress(RuntimeError):  # ask and tell have no loop to stop
+            with contextlib.suppress(RuntimeError):  # Ask and tell have no loop to stop.
                 study.stop()
 
     def reseed_rng(self) -> None:
@@ -152,7 +151,7 @@ class IDONESampler(BaseSampler):
             planner = Planner(record, study, trial)
             if options.stop_when_exhausted and planner.is_last(complete=complete):
                 return True
-            return not record.has_waiting_trials and record.engine.settled(
+            return not record.has_waiting_trials and record.engine.has_converged(
                 lambda: record.including(trial, state, values)
             )
 
@@ -164,10 +163,10 @@ class IDONESampler(BaseSampler):
             # To know that a space is used up takes all its names.
             spare = MOST_PARAMETERS if self._options.stop_when_exhausted else _SPARE_NAMES
             record = StudyRecord(study, self._rules, self._options, spare)
-            if not self._seeded:  # then two studies should not be copies of each other
+            if not self._seeded:  # Two unseeded studies should not be copies of each other.
                 self._options = replace(self._options, seed=self._options.seed + 1)
         others = [other for other in self._records if other is not record]
-        self._records = others  # an interrupted update must not be continued
+        self._records = others  # An interrupted update must not be continued.
         record.rules, record.cost = self._rules, self._cost
         record.update(study, trials)
         self._records = [record, *others][:_MOST_STUDIES]
@@ -180,7 +179,7 @@ class IDONESampler(BaseSampler):
                 return record
         return None
 
-    def __getstate__(self) -> stored.Plain:
+    def __getstate__(self) -> serialization.Plain:
         with self._lock:
             plain = {
                 "options": self._options.to_plain(),
@@ -189,15 +188,16 @@ class IDONESampler(BaseSampler):
                 "constraints_func": self._rules.constraints_func,
                 "cost": self._cost,
             }
-            added = stored.added_attributes(self, IDONESampler(seed=0))
-            return stored.pack(plain | added, self._records, optuna.__version__)
+            added = serialization.added_attributes(self, IDONESampler(seed=0))
+            return serialization.pack(plain | added, self._records, optuna.__version__)
 
-    def __setstate__(self, state: stored.Plain) -> None:
-        self._records = stored.unpack(state, "The pickled IDONESampler", optuna.__version__) or []
+    def __setstate__(self, state: serialization.Plain) -> None:
+        cached = serialization.unpack(state, "The pickled IDONESampler", optuna.__version__)
+        self._records = cached or []
         self._options = Options.from_plain(state["options"])
         self._rules = Rules(state["allowed"], state.get("constraints_func"))
         self._seeded, self._cost = state["seeded"], state.get("cost")
-        if state["format"] == 1 and not self._seeded and stored.has_empty_cache(state):
+        if state["format"] == 1 and not self._seeded and serialization.has_empty_cache(state):
             self._options = replace(self._options, seed_is_final=False)
         self._lock = threading.RLock()
-        stored.restore_attributes(self, state)
+        serialization.restore_attributes(self, state)

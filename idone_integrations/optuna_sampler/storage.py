@@ -14,16 +14,16 @@ from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, Trial, TrialState, create_trial
 
-from ..core.loop.stored import params_to_plain
+from ..core.serialization import params_to_plain
 from ..core.space.axes import Axis, Choice, contains
 from ..core.space.encoding import Params
 from .distributions import native, to_axis
 
-REPEAT = "idone:repeat"  # the user attribute of a rerun, which counts its point's earlier runs
+REPEAT = "idone:repeat"  # This user attribute of a rerun counts its point's earlier runs.
 _FORMAT = 1
 _PLAN_KEY, _VERDICTS_KEY = "idone:plan:{}", "idone:verdicts:{}"
 _TUNE_KEY, _RERUN_KEY = "idone:tune", "idone:rerun"
-_CHUNK = 1000  # characters; escaped once more they still fit an SQL storage's 2,048
+_CHUNK = 1000  # So many characters, escaped once more, still fit an SQL storage's 2,048.
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -99,8 +99,8 @@ def has_failed_its_check(trial: FrozenTrial) -> bool:
 class Verdicts:
     """The numbers of the trials that the user's rules rule out, for readers that lack the rules."""
 
-    forbidden: set[int] = field(default_factory=set)  # by `allowed`
-    infeasible: set[int] = field(default_factory=set)  # by a newer `constraints_func`
+    forbidden: set[int] = field(default_factory=set)  # They break `allowed`.
+    infeasible: set[int] = field(default_factory=set)  # They break a newer `constraints_func`.
 
     def read(self, trial: FrozenTrial) -> None:
         stored = _read_json(trial, _VERDICTS_KEY)

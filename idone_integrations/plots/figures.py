@@ -13,15 +13,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..core import checks
-from ..core.answers.slices import Slices
-from ..core.answers.view import StudyView
 from ..core.arrays import Bools
+from ..core.summary.slices import Slices
+from ..core.summary.table import TrialTable
 from ..sources import study_of
-from .labels import wrapped
-from .rulers import Ruler
+from .rulers import Ruler, wrapped
 
-_PANEL = 30  # characters across
-_MARKS: dict[str, dict[str, Any]] = {  # of trials, by how they ended
+_PANEL = 30  # A panel is so many characters wide.
+_MARKS: dict[str, dict[str, Any]] = {  # A trial's mark shows how it ended.
     "trials": {"marker": "|", "color": "black"},
     "stopped early": {"marker": "v", "color": "C1", "markersize": 4},
     "failed": {"marker": "x", "color": "C3", "markersize": 4},
@@ -36,7 +35,7 @@ def plot_effects(
 
     The band is wide where the trials say little.
     """
-    slices = Slices(StudyView(study_of(source), objective))
+    slices = Slices(TrialTable(study_of(source), objective))
     columns = slices.ranked() if params is None else slices.columns(params)
     across = 3 if len(columns) <= 9 else 5
     spans = [_span(slices, column, across) for column in columns]
@@ -52,7 +51,7 @@ def plot_effects(
         axes = figure.add_subplot(grid[row, left : left + span], sharey=first)
         _draw_effect(axes, slices, column, _PANEL * span)
         axes.tick_params(labelleft=left == 0)
-    figure.supylabel(wrapped(f"estimated {slices.view.label}", 30 * down))
+    figure.supylabel(wrapped(f"estimated {slices.table.label}", 30 * down))
     key = {
         "best point": Line2D([], [], color="C3", linestyle=":"),
         "likely range": Patch(alpha=0.25),
@@ -72,7 +71,7 @@ def plot_effects(
 def plot_interactions(source: Any, *, top: int = 10, objective: int | None = None) -> Figure:
     """Up to `top` pairs of parameters whose joint effect the trials show to be no mere sum."""
     top = checks.integer("top", top, minimum=1)
-    slices = Slices(StudyView(study_of(source), objective))
+    slices = Slices(TrialTable(study_of(source), objective))
     strengths = slices.interactions(top)
     shown = sorted(strengths, key=strengths.__getitem__)
     names = [
@@ -82,7 +81,7 @@ def plot_interactions(source: Any, *, top: int = 10, objective: int | None = Non
     axes = figure.add_subplot(title="Interactions")
     axes.barh(range(len(shown)), [strengths[pair] for pair in shown], height=0.6)
     axes.set_yticks(range(len(shown)), [wrapped(name, 48) for name in names])
-    axes.set_xlabel(wrapped(f"the pair's own part of {slices.view.label} (root mean square)", 44))
+    axes.set_xlabel(wrapped(f"the pair's own part of {slices.table.label} (root mean square)", 44))
     if not shown:
         axes.set_xticks([])
         axes.text(0.5, 0.5, "These trials show none.", ha="center", transform=axes.transAxes)
@@ -93,7 +92,7 @@ def plot_surface(
     source: Any, *, params: Sequence[str] | None = None, objective: int | None = None
 ) -> Figure:
     """The model over two parameters, with the trials on it. By default the strongest two."""
-    slices = Slices(StudyView(study_of(source), objective))
+    slices = Slices(TrialTable(study_of(source), objective))
     columns = slices.ranked() if params is None else slices.columns(params)
     pair = next((p for p in itertools.combinations(columns, 2) if slices.lines.coexist(*p)), None)
     if pair is None or (params is not None and len(columns) != 2):
@@ -109,7 +108,7 @@ def plot_surface(
     axes = figure.add_subplot()
     across.label(axes.xaxis, 100 if many[0] else 54)
     up.label(axes.yaxis, 100 if many[1] else 50)
-    colours = "viridis_r" if slices.view.factor > 0 else "viridis"  # bright is good
+    colours = "viridis_r" if slices.table.factor > 0 else "viridis"  # Bright is good.
     mesh = axes.pcolormesh(across.edges, up.edges, values.T, cmap=colours)
     dots: dict[str, Any] = {"cmap": colours, "norm": mesh.norm, "edgecolors": "black", "s": 28}
     key: dict[str, Any] = {}
@@ -128,7 +127,7 @@ def plot_surface(
     best = across.place(centre[[x]]), up.place(centre[[y]])
     (key["best point"],) = axes.plot(*best, "*", color="C3", markersize=15, zorder=4)
     axes.set(xlim=across.edges[[0, -1]], ylim=up.edges[[0, -1]])
-    figure.colorbar(mesh, label=wrapped(f"estimated {slices.view.label}", 50))
+    figure.colorbar(mesh, label=wrapped(f"estimated {slices.table.label}", 50))
     key["pale: no trials nearby"] = Patch(color="0.9")
     figure.legend(key.values(), key, loc="outside upper center", ncols=3, frameon=False)
     return figure
@@ -159,7 +158,7 @@ def _draw_effect(axes: Axes, slices: Slices, column: int, width: int) -> None:
 
 def _endings(slices: Slices) -> dict[str, Bools]:
     """Those that the study has."""
-    masks = slices.view.complete, slices.view.stopped, slices.view.failed
+    masks = slices.table.complete, slices.table.stopped, slices.table.failed
     return {kind: among for kind, among in zip(_MARKS, masks, strict=True) if among.any()}
 
 

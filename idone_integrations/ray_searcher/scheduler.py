@@ -13,13 +13,12 @@ from ray.tune.result import DEFAULT_METRIC
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Repeater
 
-from ..core import checks
-from ..core.loop import stored
+from ..core import checks, serialization
+from . import checkpoint
+from .checkpoint import notes_given
+from .job import Names, Objectives, Result, mode_for
 from .searcher import IDONESearch
-from .storage import checkpoint
-from .storage.given import notes_given
-from .trials.metrics import Names, Objectives, Result, mode_for
-from .trials.referee import Referee
+from .stopping import JobPolicy
 
 
 class IDONEScheduler(FIFOScheduler):
@@ -33,7 +32,7 @@ class IDONEScheduler(FIFOScheduler):
         grace_period: No trial is stopped at an earlier time.
     """
 
-    _metric: Any  # Tune annotates it as None
+    _metric: Any  # Tune annotates it as None.
     _mode: str | None
     _given: frozenset[str]
 
@@ -55,7 +54,8 @@ class IDONEScheduler(FIFOScheduler):
         self._grace_period = checks.finite("grace_period", grace_period)
         if not 0 <= self._grace_period <= (self._max_t or math.inf):
             raise ValueError(f"grace_period must be from 0 to max_t, got {grace_period!r}.")
-        self._inherited: stored.Plain | None = None  # an earlier job's goal and curves
+        # It has an earlier job's goal and curves.
+        self._inherited: serialization.Plain | None = None
         self._start_job(*self._own_goal)
 
     def set_search_properties(self, metric: Names, mode: Names, **spec: Any) -> bool:
@@ -77,62 +77,62 @@ class IDONEScheduler(FIFOScheduler):
             metric, mode = _one_goal(metric, mode)
             if mode and self._mode in (None, mode):
                 self._metric, self._mode = metric, mode
-        self._refereeing().add(trial)
+        self._job_policy().add(trial)
 
     def on_trial_result(self, tune_controller: Any, trial: Trial, result: Result) -> str:
-        ends = self._refereeing().ends(trial.trial_id, result)
+        ends = self._job_policy().ends(trial.trial_id, result)
         return self.STOP if ends else self.CONTINUE
 
     def on_trial_complete(self, tune_controller: Any, trial: Trial, result: Result) -> None:
-        ending = self._refereeing().complete(trial.trial_id, result)
+        ending = self._job_policy().complete(trial.trial_id, result)
         for searcher in _searchers(tune_controller):
-            if isinstance(searcher, Repeater):  # it hands on groups of trials as one
+            if isinstance(searcher, Repeater):  # It hands on groups of trials as one.
                 break
             if isinstance(searcher, IDONESearch):
                 searcher._hear_verdict(trial.trial_id, result, ending)
 
     def on_trial_error(self, tune_controller: Any, trial: Trial) -> None:
-        self._refereeing().drop(trial.trial_id)
+        self._job_policy().drop(trial.trial_id)
 
     def on_trial_remove(self, tune_controller: Any, trial: Trial) -> None:
-        self._refereeing().drop(trial.trial_id)
+        self._job_policy().drop(trial.trial_id)
 
     def debug_string(self) -> str:
-        stopped = self._referee.count_stopped() if self._referee else 0
+        stopped = self._policy.count_stopped() if self._policy else 0
         return f"Using IDONEScheduler: {stopped} trials stopped early."
 
     def save(self, checkpoint_path: str | os.PathLike[str]) -> None:
         """The settings, and the curves of the trials that have ended."""
         state = self._state()
-        if self._referee is not None:
-            state["inherited"] = {"goal": state["goal"], "race": self._referee.curves()}
+        if self._policy is not None:
+            state["inherited"] = {"goal": state["goal"], "race": self._policy.curves()}
         checkpoint.write(Path(checkpoint_path), cloudpickle.dumps(state))
 
     def restore(self, checkpoint_path: str | os.PathLike[str]) -> None:
         """The next job's trials have to compete with the saved ones. Given settings win."""
         state = checkpoint.read(Path(checkpoint_path), "IDONEScheduler")
-        stored.unpack(state, "The checkpoint of IDONEScheduler")
+        serialization.unpack(state, "The checkpoint of IDONEScheduler")
         if "settings" not in state:
             raise ValueError(f"{checkpoint_path} is not a checkpoint of IDONEScheduler.")
         saved, inherited = state["settings"], state.get("inherited")
         given = {name: value for name, value in self._settings().items() if name in self._given}
         merged = IDONEScheduler(**saved | given)
         if inherited:
-            _check_same_race(inherited["goal"], merged._own_goal)
-            _check_same_race([saved["time_attr"]], [merged._time_attr])
+            _check_same_goal(inherited["goal"], merged._own_goal)
+            _check_same_goal([saved["time_attr"]], [merged._time_attr])
         merged._given, merged._inherited = self._given, inherited
         vars(self).update(vars(merged))
 
     def _start_job(self, metric: str | None, mode: str | None) -> None:
         self._metric, self._mode = metric, mode
-        self._referee: Referee | None = None
+        self._policy: JobPolicy | None = None
 
-    def _refereeing(self) -> Referee:
+    def _job_policy(self) -> JobPolicy:
         """The goal is not known in full before the first trial."""
-        if self._referee is None:
+        if self._policy is None:
             if self._inherited:
                 metric, mode = self._inherited["goal"]
-                _check_same_race((metric, mode), (self._metric, self._mode))
+                _check_same_goal((metric, mode), (self._metric, self._mode))
                 self._metric, self._mode = metric, mode
             if self._mode is None:
                 raise ValueError(
@@ -141,28 +141,30 @@ class IDONEScheduler(FIFOScheduler):
                 )
             goal, period = Objectives.of(self._metric, self._mode), self._grace_period
             earlier = self._inherited and self._inherited["race"]
-            self._referee = Referee(earlier, goal, self._time_attr, period, self._max_t)
-        return self._referee
+            self._policy = JobPolicy(earlier, goal, self._time_attr, period, self._max_t)
+        return self._policy
 
-    def _settings(self) -> stored.Plain:
+    def _settings(self) -> serialization.Plain:
         names = "metric", "mode", "time_attr", "max_t", "grace_period"
         values = *self._own_goal, self._time_attr, self._max_t, self._grace_period
         return dict(zip(names, values, strict=True))
 
-    def _state(self) -> stored.Plain:
+    def _state(self) -> serialization.Plain:
         plain = {"settings": self._settings(), "goal": (self._metric, self._mode)}
-        return stored.pack(plain | {"given": self._given, "inherited": self._inherited}, None)
+        return serialization.pack(plain | {"given": self._given, "inherited": self._inherited})
 
-    def __getstate__(self) -> stored.Plain:
+    def __getstate__(self) -> serialization.Plain:
         """Without this job's curves: `Tuner.restore` hands its trials over again."""
-        return self._state() | stored.added_attributes(self, IDONEScheduler(), cloudpickle.Pickler)
+        return self._state() | serialization.added_attributes(
+            self, IDONEScheduler(), cloudpickle.Pickler
+        )
 
-    def __setstate__(self, state: stored.Plain) -> None:
-        stored.unpack(state, "The pickled IDONEScheduler")
+    def __setstate__(self, state: serialization.Plain) -> None:
+        serialization.unpack(state, "The pickled IDONEScheduler")
         IDONEScheduler.__init__(self, **state["settings"])
         self._given, self._inherited = state.get("given", self._given), state.get("inherited")
         self._start_job(*state["goal"])
-        stored.restore_attributes(self, state)
+        serialization.restore_attributes(self, state)
 
 
 def _searchers(tune_controller: Any) -> Iterator[Any]:
@@ -184,7 +186,7 @@ def _one_goal(metric: Names, mode: Names) -> tuple[str | None, str | None]:
     return None if metric is None else goal.names[0], None if mode is None else only_mode
 
 
-def _check_same_race(saved: Any, today: Any) -> None:
+def _check_same_goal(saved: Any, today: Any) -> None:
     for old, new in zip(saved, today, strict=True):
         if new not in (None, old) and (old, new) != (None, DEFAULT_METRIC):
             raise ValueError(

@@ -16,29 +16,26 @@ from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher
 from ray.tune.search.repeater import TRIAL_INDEX
 
-from ..core.answers.recommendation import Recommendation, recommend
-from ..core.beliefs.review import review
-from ..core.candidates.rules import Allowed, check_allowed
-from ..core.loop import stored
-from ..core.loop.engine import Engine
-from ..core.loop.options import Options
-from ..core.loop.stored_trials import engine_from_plain
+from ..core import serialization
+from ..core.acquisition.priors import check_knowledge
+from ..core.acquisition.region import Allowed, check_allowed
+from ..core.engine import Engine
 from ..core.models import Model, check_size
-from ..core.study.costs import Cost, check_cost
-from ..core.study.observation import Ending
+from ..core.options import Options
+from ..core.serialization import engine_from_plain
+from ..core.study.observation import Cost, Ending, check_cost
 from ..core.study.study import Study
-from ..sources import lessons_of
-from .space.aliases import in_terms_of
-from .space.placeholders import shielded
-from .space.reading import Reading
-from .space.template import Template
-from .storage import checkpoint
-from .storage.given import notes_given
-from .trials.any_job import evaluated_points
-from .trials.experiment import Evaluated, Experiment
-from .trials.job import Job, beyond, own_parts
-from .trials.logs import Folder, LoggedTrial, Setup
-from .trials.metrics import Names, Result, check_metric, meets
+from ..core.summary.contenders import Recommendation, recommend
+from ..sources import summarize_sources
+from . import checkpoint
+from .aliases import in_terms_of
+from .checkpoint import notes_given
+from .experiment import Evaluated, Experiment
+from .importing import evaluated_points
+from .job import Job, Names, Result, beyond, check_metric, meets, own_parts
+from .logs import Folder, LoggedTrial, Setup
+from .placeholders import shielded
+from .template import ParsedConfig, Template
 
 Config = dict[str, Any]
 
@@ -67,12 +64,13 @@ class IDONESearch(Searcher):
             are read now, and their results never count as this study's.
     """
 
-    _metric: Any  # Tune's annotation leaves out the lists that it accepts
+    _metric: Any  # Tune's annotation leaves out the lists that it accepts.
     _mode: Any
     _given: frozenset[str]
     _experiment: Experiment | None = None
-    _param_space: Mapping[str, Any] | None = None  # of the job that this very object last started
-    _reviewed: object = None  # so that a job does not repeat what the constructor has said
+    # It is that of the job that this object last started.
+    _param_space: Mapping[str, Any] | None = None
+    _checked: object = None  # With it, a job does not repeat the constructor's warnings.
     _asked, _starting, _job_may_be_over = 0, False, False
 
     @notes_given
@@ -103,11 +101,11 @@ class IDONESearch(Searcher):
             stop_when_exhausted,
             stop_when_settled,
             prior,
-            lessons_of(source_studies),
+            summarize_sources(source_studies),
         )
         self._allowed, self._cost = check_allowed(allowed), check_cost(cost, "the last result")
         self._queue, self._evaluated = _split_points(points_to_evaluate, evaluated_rewards)
-        self._endings: dict[str, Ending] = {}  # IDONEScheduler's word on trials that now end
+        self._endings: dict[str, Ending] = {}  # These are IDONEScheduler's verdicts.
         self._configure(Job(space or None, metric, mode, own_parts(space, metric, mode)))
 
     def set_search_properties(
@@ -213,11 +211,11 @@ class IDONESearch(Searcher):
             for point in self._evaluated:
                 if experiment.is_new(point[0], []):
                     saved._add(point)
-        if not self._starting:  # or else Tune is about to resume the unfinished trials
+        if not self._starting:  # Otherwise Tune is about to resume the unfinished trials.
             saved._release_all()
         vars(self).update(vars(saved))
 
-    def get_state(self) -> stored.Plain:
+    def get_state(self) -> serialization.Plain:
         experiment = self._experiment
         options = experiment.engine.options if experiment else self._options
         plain = {
@@ -231,10 +229,11 @@ class IDONESearch(Searcher):
             "evaluated": [] if self._asked else list(self._evaluated),
             "experiment": experiment and experiment.to_plain() | {"asked": self._asked},
         }
-        return stored.pack(plain, experiment and experiment.engine)
+        return serialization.pack(plain, experiment and experiment.engine)
 
-    def set_state(self, state: stored.Plain) -> None:
-        engine, trials = stored.unpack(state, "The state of IDONESearch"), state["experiment"]
+    def set_state(self, state: serialization.Plain) -> None:
+        cached = serialization.unpack(state, "The state of IDONESearch")
+        trials = state["experiment"]
         job, options = Job.from_state(state), Options.from_plain(state["options"])
         template, objectives = job.template(), job.objectives()
         self._options, self._allowed, self._cost = options, state["allowed"], state.get("cost")
@@ -243,21 +242,23 @@ class IDONESearch(Searcher):
         self._endings = {trial: Ending[name] for trial, name in state.get("endings", {}).items()}
         self._given = state.get("given", options.unusual_names())
         if trials and template and objectives:
-            engine = engine or engine_from_plain(
-                self._options_for(template), template.layout(), trials
-            )
+            options = self._options_for(template)
+            engine = cached or engine_from_plain(options, template.layout(), trials)
             self._experiment = Experiment(template, objectives, engine, trials)
             self._asked = trials["asked"]
         self._adopt(job)
 
-    def __getstate__(self) -> stored.Plain:
-        self._job_may_be_over = True  # a new Tuner pickles us; with no param_space it says no more
-        return self.get_state() | stored.added_attributes(self, IDONESearch(), cloudpickle.Pickler)
+    def __getstate__(self) -> serialization.Plain:
+        # A new Tuner pickles its searcher. Without a param_space, it gives no other sign of itself.
+        self._job_may_be_over = True
+        return self.get_state() | serialization.added_attributes(
+            self, IDONESearch(), cloudpickle.Pickler
+        )
 
-    def __setstate__(self, state: stored.Plain) -> None:
+    def __setstate__(self, state: serialization.Plain) -> None:
         self.set_state(state)
-        self._starting = True  # Tuner.restore opens the searcher, and then restores it
-        stored.restore_attributes(self, state)
+        self._starting = True  # Tuner.restore unpickles the searcher, and then restores it.
+        serialization.restore_attributes(self, state)
 
     def _add(self, point: Evaluated) -> None:
         if self._experiment is not None:
@@ -299,11 +300,11 @@ class IDONESearch(Searcher):
         if template is not None:
             check_size(self._options.model, template.axes.values())
             for point in self._queue:
-                Reading(template.root, point, {}).as_first_point()
+                ParsedConfig(template.root, point, {}).as_first_point()
             options = self._options_for(template)
-            if (reviewed := (options.knowledge, template.axes)) != self._reviewed:
-                review(*reviewed)
-                self._reviewed = reviewed
+            if (to_check := (options.knowledge, template.axes)) != self._checked:
+                check_knowledge(*to_check)
+                self._checked = to_check
         if template is not None and objectives is not None:
             if old and (self._asked or len(old.study) > len(self._evaluated)):
                 old.start_job(template, objectives, options, resumed=resumed)

@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..core.answers.summary import Summary, summary_of
-from ..core.answers.view import StudyView
-from .opening import read_stored_study
+from ..core.summary.report import Summary, summary_of
+from ..core.summary.table import TrialTable
+from .readonly import read_stored_study
 
 _GAIN_TRIALS = (10, 50, 100)
 
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args = parser.parse_args(arguments)
     try:
         study = read_stored_study(args.place, args.study_name, args.metric, args.mode)
-        summaries = [summary_of(StudyView(study, i)) for i in range(len(study.signs))]
+        summaries = [summary_of(TrialTable(study, i)) for i in range(len(study.signs))]
     except (ValueError, OSError) as error:
         parser.exit(2, f"error: {' '.join(str(error).split())}\n")
     if args.json:

@@ -7,10 +7,10 @@ from typing import Any
 from optuna.study import Study
 
 from ..core import checks
-from ..core.answers.reruns import rerun_contenders
-from ..core.answers.summary import Summary, summary_of
-from ..core.answers.view import StudyView
 from ..core.study.observation import Observation
+from ..core.summary.report import Summary, summary_of
+from ..core.summary.reruns import rerun_contenders
+from ..core.summary.table import TrialTable
 from ..optuna_sampler import storage
 from ..sources import study_of
 from ..standalone.optimizer import Optimizer
@@ -24,7 +24,7 @@ def summarize(source: Any, *, objective: int | None = None) -> Summary:
             `ResultGrid` of any Tune job.
         objective: With several objectives, the index of the one meant.
     """
-    return summary_of(StudyView(study_of(source), objective))
+    return summary_of(TrialTable(study_of(source), objective))
 
 
 def confirm(study: Study | Optimizer, func: Callable[[Any], Any], *, n_trials: int = 15) -> Summary:

@@ -46,7 +46,7 @@ def minimize(
             raise ValueError(f"{name} must be a function, got {function!r}.")
     space = _space(bounds)
     max_evals, model = checks.integer("max_evals", max_evals, minimum=1), resolve_model(model)
-    repeats = traits_of(model).to_the_letter
+    repeats = traits_of(model).paper_mode
     optimizer = Optimizer(space, model=model, seed=seed, stop_when_exhausted=not repeats)
     first = None if x0 is None else _first_point(x0, space)
     result = OptimizeResult(x=None, fun=math.nan, nfev=0, nit=0, success=True)
@@ -103,7 +103,7 @@ def _call_back(callback: Callable[..., object] | None, result: OptimizeResult) -
         return
     try:
         wants_result = list(inspect.signature(callback).parameters) == ["intermediate_result"]
-    except ValueError:  # some built-in functions have no signature
+    except ValueError:  # Some built-in functions have no signature.
         wants_result = False
     if wants_result:
         callback(intermediate_result=OptimizeResult(result, x=result.x.copy()))

@@ -6,23 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks
-from ..core.answers.recommendation import Recommendation, recommend
-from ..core.beliefs.review import review
-from ..core.candidates.rules import Allowed, as_rule, check_allowed
-from ..core.loop import stored
-from ..core.loop.engine import Engine
-from ..core.loop.options import Options
-from ..core.loop.request import Request
-from ..core.loop.stored_trials import RERUN, engine_from_plain, engine_to_plain
+from ..core import checks, serialization
+from ..core.acquisition.priors import check_knowledge
+from ..core.acquisition.region import Allowed, as_rule, check_allowed
+from ..core.design import Request
+from ..core.engine import Engine
 from ..core.models import Model, check_size
+from ..core.options import Options
+from ..core.serialization import RERUN, engine_from_plain, engine_to_plain
 from ..core.space.axes import Axis, Choice, Float, Int
+from ..core.space.conditions import DeclaredLayout
 from ..core.space.encoding import Params
-from ..core.space.layout import DeclaredLayout
-from ..core.study.costs import CostReader
-from ..core.study.observation import Observation, Origin, Outcome
+from ..core.study.observation import CostReader, Observation, Origin, Outcome
 from ..core.study.study import Study
-from ..sources import lessons_of
+from ..core.summary.contenders import Recommendation, recommend
+from ..sources import summarize_sources
 from .told import read_point
 
 
@@ -64,11 +62,11 @@ class Optimizer:
             stop_when_exhausted,
             stop_when_settled,
             prior,
-            lessons_of(source_studies),
+            summarize_sources(source_studies),
         )
         _check_space(space)
         check_size(options.model, space.values())
-        review(options.knowledge, space)
+        check_knowledge(options.knowledge, space)
         self._engine = Engine(options, Study(DeclaredLayout(space)))
         self._allowed = check_allowed(allowed)
         self._asked, self._costs = 0, CostReader()
@@ -78,7 +76,7 @@ class Optimizer:
         request = Request(self._asked, as_rule(self._allowed))
         if self._engine.options.stop_when_exhausted and self._engine.exhausted(request):
             return None
-        if self._engine.settled(self._snapshot):
+        if self._engine.has_converged(self._snapshot):
             return None
         params = self._engine.propose(self._asked, request).params
         self._asked += 1
@@ -142,27 +140,27 @@ class Optimizer:
             raise ValueError(f"value is {value!r}; expected {expected} number(s), as before.")
         return values
 
-    def __getstate__(self) -> stored.Plain:
+    def __getstate__(self) -> serialization.Plain:
         axes = self._engine.layout.space.by_name
         plain = {
-            "space": {name: stored.axis_to_plain(axis) for name, axis in axes.items()},
+            "space": {name: serialization.axis_to_plain(axis) for name, axis in axes.items()},
             "options": self._engine.options.to_plain(),
             "allowed": self._allowed,
             "asked": self._asked,
             "trials": engine_to_plain(self._engine),
         }
-        added = stored.added_attributes(self, Optimizer({"x": Int(0, 1)}, seed=0))
-        return stored.pack(plain | added, self._engine)
+        added = serialization.added_attributes(self, Optimizer({"x": Int(0, 1)}, seed=0))
+        return serialization.pack(plain | added, self._engine)
 
-    def __setstate__(self, state: stored.Plain) -> None:
-        engine = stored.unpack(state, "The pickled Optimizer")
-        if engine is None:
-            axes = {name: stored.axis_from_plain(*axis) for name, axis in state["space"].items()}
+    def __setstate__(self, state: serialization.Plain) -> None:
+        if (engine := serialization.unpack(state, "The pickled Optimizer")) is None:
+            space = state["space"].items()
+            axes = {name: serialization.axis_from_plain(*axis) for name, axis in space}
             options = Options.from_plain(state["options"])
             engine = engine_from_plain(options, DeclaredLayout(axes), state["trials"])
         self._engine, self._allowed, self._asked = engine, state["allowed"], state["asked"]
         self._costs = CostReader()
-        stored.restore_attributes(self, state)
+        serialization.restore_attributes(self, state)
 
 
 def _check_space(space: Mapping[str, Axis]) -> None:

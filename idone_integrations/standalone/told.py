@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.space.axes import Axis, Choice, Float, Int, choice_index, contains
+from ..core.space.axes import Axis, Choice, Float, Int, choice_index, contains, same_value
 from ..core.space.encoding import Params, Space, to_value
-from ..core.space.equality import same_value
 from ..core.study.observation import TrialId
 
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
@@ -62,7 +61,7 @@ def _rounding_error(axes: Mapping[str, Axis], told: Params, asked: Params) -> fl
         ours, theirs = asked[name], told[name]
         if isinstance(axis, Choice | Int):
             error += 0 if same_value(theirs, ours) else math.inf
-        elif axis.step and contains(axis, theirs):  # another level is another point
+        elif axis.step and contains(axis, theirs):  # Another level is another point.
             error += 0 if abs(theirs - ours) < axis.step / 2 else math.inf
         else:
             distance = abs(theirs - ours) / ((axis.high - axis.low) or 1)

@@ -4,14 +4,13 @@ import optuna
 import pytest
 from objectives import FIXTURES
 
-from idone_integrations.benchmarks.answers.report import Case, tables
-from idone_integrations.benchmarks.answers.studies import Questioned
 from idone_integrations.benchmarks.cli import main
+from idone_integrations.benchmarks.problems.jobs import train_stock
+from idone_integrations.benchmarks.problems.real import Scale, Span
+from idone_integrations.benchmarks.problems.summaries import Questioned, summary_report
 from idone_integrations.benchmarks.problems.supply_chain import CHAINS
-from idone_integrations.benchmarks.real.jobs import stock
-from idone_integrations.benchmarks.real.scales import Span
-from idone_integrations.benchmarks.real.tables import Source
-from idone_integrations.benchmarks.running.results import read_results
+from idone_integrations.benchmarks.problems.tables import TableFile
+from idone_integrations.benchmarks.runner import read_results
 
 
 def cells(printed, start):
@@ -21,7 +20,7 @@ def cells(printed, start):
 
 def test_the_supply_chains_arithmetic_is_that_of_its_published_scales():
     params = {f"{kind}{store}": 20 + 5 * store for kind in ("point", "size") for store in range(4)}
-    (step,) = stock.train(optuna.trial.FixedTrial(params), CHAINS["chain2"], 5)
+    (step,) = train_stock(optuna.trial.FixedTrial(params), CHAINS["chain2"], 5)
     assert step.validation_loss == pytest.approx(44.30392)
 
 
@@ -40,7 +39,8 @@ def test_the_suite_runs_and_resumes(tmp_path, capsys):
 
 def test_stored_figures_become_regrets():
     (result,) = read_results(FIXTURES / "answers-results-1.jsonl").values()
-    printed = tables([Case(Questioned("stock", Source("chain1", None, "")), result, Span(10, 20))])
+    problem = Questioned.of("stock", TableFile("chain1", None, ""), None)
+    printed = summary_report([(problem, result)], {problem.key: Scale(*[Span(10, 20)] * 2)})
     assert cells(printed, "|all(1)|luckiest") == ["luckiest", "", "", "0.200", "0.400"]
     assert cells(printed, "|all(1)|summarize") == ["summarize", "0%", "0.100", "0.100", "0.400"]
     assert cells(printed, "|all(1)|confirm") == ["confirm", "100%", "0.050", "0.000", "0.300"]

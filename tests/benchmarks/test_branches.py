@@ -1,7 +1,7 @@
 import pytest
 
 from idone_integrations.benchmarks.cli import main
-from idone_integrations.benchmarks.running.results import read_results
+from idone_integrations.benchmarks.runner import read_results
 
 
 def test_the_suite_reports_the_regret_at_three_lengths(tmp_path, capsys):
@@ -9,8 +9,8 @@ def test_the_suite_reports_the_regret_at_three_lengths(tmp_path, capsys):
     options = "--suite branches --problems noisy-bowls20 --samplers random --seeds 1 --workers 1"
     main([*options.split(), "--output", str(output)])
     (result,) = read_results(output).values()
-    cells = " | ".join(f"{result.curve()[trials - 1]:.3f}" for trials in (50, 100, 400))
-    assert f"| noisy-bowls20 | random  | {cells} |" in capsys.readouterr().out
+    cells = ", ".join(f"{result.curve()[trials - 1]:.3f}" for trials in (50, 100, 400))
+    assert f"| noisy-bowls20 | 1    | {cells} |" in capsys.readouterr().out
     assert 0 < result.curve()[-1] < result.curve()[0]
 
 

@@ -1,14 +1,15 @@
 import json
 import sys
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 from objectives import python
 
 from idone_integrations.benchmarks.cli import main
-from idone_integrations.benchmarks.reporting.report import Summary
-from idone_integrations.benchmarks.running.results import read_results
-from idone_integrations.benchmarks.running.samplers import CONTESTANTS
+from idone_integrations.benchmarks.report import Mean
+from idone_integrations.benchmarks.runner import read_results
+from idone_integrations.benchmarks.samplers import CONTESTANTS
 
 
 @pytest.fixture
@@ -32,7 +33,7 @@ def test_the_tiny_suite_end_to_end(tmp_path):
     assert "idone against tpe on 2 problems" in printed
     folder = tmp_path / "benchmark-results"
     assert len(read_results(folder / "results.jsonl")) == 2 * 3 * 2
-    assert [imread(path).std() > 0.05 for path in folder.glob("*.png")] == [True, True]
+    assert [imread(path).std() > 0.05 for path in folder.glob("*.png")] == [True]
 
 
 def test_an_interrupted_run_resumes_with_the_same_scores(benchmark, output):
@@ -68,7 +69,7 @@ def test_two_route_files_of_one_name_are_kept_apart(benchmark, output, tmp_path)
         text = "NAME: same\nDIMENSION: 3\nEDGE_WEIGHT_SECTION\n" + f"{distance} " * 9
         (tmp_path / "a.tsp").write_text(text)
         printed = benchmark(f"--problems route --samplers random --tsplib {tmp_path}/a.tsp")
-        assert f"| same    | {3 * distance}.00" in printed.out
+        assert f"| same    | 2    | {3 * distance}.00" in printed.out
 
 
 @pytest.mark.parametrize(
@@ -97,4 +98,7 @@ def test_results_of_a_newer_release_are_left_alone(benchmark, output, capsys):
 
 @pytest.mark.parametrize(("mean", "verdict"), [(-1.1, "win"), (-0.9, "tie"), (1.1, "loss")])
 def test_a_verdict_takes_two_standard_errors_of_the_difference(mean, verdict):
-    assert Summary(mean, 0.3, 0, 9).against(Summary(0, 0.4, 0, 9)) == verdict
+    assert (
+        Mean(np.array([mean]), np.array([0.3]), 9).against(Mean(np.zeros(1), np.array([0.4]), 9))
+        == verdict
+    )

@@ -9,10 +9,9 @@ from scipy.special import log_expit
 from scipy.stats import logistic
 
 from idone_integrations.benchmarks.cli import main
-from idone_integrations.benchmarks.fitting import command, learning
+from idone_integrations.benchmarks.fitting import command
 from idone_integrations.benchmarks.fitting.examples import examples_of, lasting_gain
-from idone_integrations.benchmarks.fitting.live import live_curves
-from idone_integrations.benchmarks.fitting.made_up import made_up_study
+from idone_integrations.benchmarks.fitting.studies import live_curves, made_up_study
 from idone_integrations.core.forecast.network import Network, fitted_network
 
 
@@ -28,8 +27,9 @@ def test_recorded_curves_are_replayed_under_each_pruner(tmp_path, capsys):
     (tmp_path / "own-a.json.gz").write_bytes(gzip.compress(json.dumps(rows).encode()))
     (tmp_path / "own-b.JSON").write_text(json.dumps(rows), "utf-16")
     replay(tmp_path, "--curves", str(tmp_path), "--problems", "own")
-    (line,) = (line for line in capsys.readouterr().out.splitlines() if "mean of the f" in line)
-    ours, unpruned, *_ = (float(cell.split()[0]) for cell in line.split("|")[2:-1])
+    rows = (line.split("|")[1:4] for line in capsys.readouterr().out.splitlines() if "|" in line)
+    scores = {name.strip(): cell for name, _, cell in rows}
+    ours, unpruned = (float(scores[f"{k} all"].split()[1]) for k in ("trend", "unpruned"))
     assert ours < unpruned - 0.2
 
 
@@ -84,14 +84,14 @@ def test_the_gradient_is_that_of_the_loss():
     def loss():
         correction, log_scale, log_gain = Network(layers).activations(features)[-1].T
         middle, scale = plain + correction, np.exp(log_scale)
-        density = logistic.logpdf(real, middle, scale + learning._LEAST_SCALE)
+        density = logistic.logpdf(real, middle, scale + command._LEAST_SCALE)
         return np.mean(
-            learning._WEIGHT_OF_GAIN * (np.exp(log_gain) - gain * log_gain)
-            - learning._WEIGHT_OF_DENSITY * density
+            command._WEIGHT_OF_GAIN * (np.exp(log_gain) - gain * log_gain)
+            - command._WEIGHT_OF_DENSITY * density
             - log_expit(np.sign(real) * middle / scale)
         )
 
-    slopes, before = learning.gradient(Network(layers), features, plain, real, gain), loss()
+    slopes, before = command.gradient(Network(layers), features, plain, real, gain), loss()
     for layer, slope in zip(layers, slopes, strict=True):
         for index in np.ndindex(layer.shape):
             layer[index] += 1e-7
@@ -100,9 +100,9 @@ def test_the_gradient_is_that_of_the_loss():
 
 
 def test_a_lasting_gain_is_the_mean_over_simulated_futures():
-    rng, rivals = np.random.default_rng(0), np.linspace(0.1, 1, 100)
+    rng, others = np.random.default_rng(0), np.linspace(0.1, 1, 100)
     futures = [
-        rng.choice(rivals[1:], count).min(initial=0.5) for count in rng.geometric(1 / 8, 9999)
+        rng.choice(others[1:], count).min(initial=0.5) for count in rng.geometric(1 / 8, 9999)
     ]
     expected = np.log(np.array(futures) / 0.1).mean()
-    assert lasting_gain(0.1, 0.5, 0, rivals, later=8) == pytest.approx(expected, rel=0.03)
+    assert lasting_gain(0.1, 0.5, 0, others, later=8) == pytest.approx(expected, rel=0.03)

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from idone_integrations.benchmarks.problems.catalogue import find_problem
-from idone_integrations.benchmarks.running.results import Run
-from idone_integrations.benchmarks.running.runner import run_one
+from idone_integrations.benchmarks.problems.functions import find_function
+from idone_integrations.benchmarks.runner import Run, run_one
 
 
 # Each ceiling lies between our mean and TPE's, which is in the comment.
@@ -23,4 +22,4 @@ from idone_integrations.benchmarks.running.runner import run_one
 )
 def test_the_mean_score_stays_under_its_ceiling(problem, sampler, trials, seeds, ceiling):
     runs = [Run(problem, sampler, seed, trials) for seed in range(seeds)]
-    assert np.mean([run_one((find_problem(problem), run)).curve()[-1] for run in runs]) <= ceiling
+    assert np.mean([run_one((find_function(problem), run)).curve()[-1] for run in runs]) <= ceiling

@@ -9,15 +9,22 @@ import optuna
 import pytest
 from matplotlib.image import imread
 from objectives import FIXTURES
+from threadpoolctl import threadpool_limits
 
+from idone_integrations.benchmarks import report
 from idone_integrations.benchmarks.cli import main
-from idone_integrations.benchmarks.real import report
-from idone_integrations.benchmarks.real.jobs import JOBS, TrainingJob
-from idone_integrations.benchmarks.real.jobs.losses import Step
-from idone_integrations.benchmarks.real.scales import Scale, Span, read_scales, write_scales
-from idone_integrations.benchmarks.real.studies import RealStudy, TypicalLoss
-from idone_integrations.benchmarks.real.tables import Source, load
-from idone_integrations.benchmarks.running.results import Result, Run, read_results
+from idone_integrations.benchmarks.problems.jobs import JOBS, Step, TrainingJob
+from idone_integrations.benchmarks.problems.real import (
+    RealStudy,
+    Scale,
+    Span,
+    TypicalLoss,
+    measured_scales,
+    read_scales,
+    write_scales,
+)
+from idone_integrations.benchmarks.problems.tables import TableFile, load_table
+from idone_integrations.benchmarks.runner import Result, Run, read_results
 
 RECORDED = [
     ("boosting", 2, [0.464, 0.1787, 0.5988, 0.5728, 0.2383, 0.6832, 0.4839, 0.6769], 0.6771),
@@ -28,7 +35,7 @@ RECORDED = [
 
 @pytest.fixture(scope="module")
 def digits():
-    return Source.of("digits", None)
+    return TableFile.of("digits", None)
 
 
 @pytest.fixture
@@ -53,7 +60,7 @@ def folder(tmp_path):
 
 def cells(printed, *start):
     rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in printed.splitlines())
-    return next(row[len(start) :] for row in rows if tuple(row[: len(start)]) == start)
+    return next(row[1:] for row in rows if row and row[0].endswith(" ".join(start)))
 
 
 @pytest.mark.parametrize(("job", "seed", "validation_losses", "last_test_loss"), RECORDED)
@@ -61,8 +68,8 @@ def test_a_job_gives_the_losses_on_which_the_baselines_rest(
     job, seed, validation_losses, last_test_loss, digits
 ):
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed))
-    with JOBS[job].on_one_thread():
-        curves = [list(JOBS[job].train(study.ask(), load(digits), i)) for i in range(8)]
+    with threadpool_limits(1):
+        curves = [list(JOBS[job].train(study.ask(), load_table(digits), i)) for i in range(8)]
     assert {len(curve) for curve in curves} == {JOBS[job].steps}
     ends = [min(curve[-1].validation_loss, 1) for curve in curves]  # divergence is chaotic
     assert ends == pytest.approx(validation_losses, abs=0.002)
@@ -97,7 +104,7 @@ def trained(monkeypatch):
 @pytest.mark.parametrize("mode", ["trials", "unpruned", "median", "halving", "hyperband"])
 def test_only_complete_trials_within_the_budget_count(mode, trained, digits):
     study = RealStudy("made_up", mode, digits)
-    result = study.measure(study.run_of("random", 0))
+    result = study.measure(*study.runs(["random"], range(1)))
     budget, spent = 600 if mode == "trials" else 150, np.cumsum([t["steps"] for t in trained])
     assert spent[-2] < budget <= spent[-1]
     assert any(t["steps"] < 10 for t in trained) == (mode not in ("trials", "unpruned"))
@@ -109,28 +116,28 @@ def test_only_complete_trials_within_the_budget_count(mode, trained, digits):
 
 def test_screening_finishes_the_best_of_many_first_steps(trained, digits):
     study = RealStudy("made_up", "screening", digits)
-    curve = study.measure(study.run_of("random", 0)).curve()
+    curve = study.measure(*study.runs(["random"], range(1))).curve()
     ranked = sorted(trained, key=lambda trial: trial["x"])
     assert [trial["steps"] for trial in ranked] == [10] * 6 + [1] * 94
     assert curve[42:44].tolist() == [math.inf, ranked[0]["x"]]  # after 109 steps of 150
 
 
 def test_no_two_trials_or_tables_share_a_seed(trained, digits):
-    for table in (digits, Source.of("diabetes", None)):
+    for table in (digits, TableFile.of("diabetes", None)):
         study = RealStudy("made_up", "unpruned", table)
-        study.measure(study.run_of("random", 0))
+        study.measure(*study.runs(["random"], range(1)))
     assert len({t["seed"] for t in trained}) == len({t["x"] for t in trained}) == 30
 
 
 def test_a_diverged_trial_counts_as_the_worst_for_the_median(trained, digits):
     study = TypicalLoss("made_up", "typical", digits)
-    result = study.measure(study.run_of("random", 0))
+    result = study.measure(*study.runs(["random"], range(1)))
     assert len(trained) == 100
     assert result.curve()[-1] == pytest.approx(np.median([t["x"] for t in trained]))
 
 
 def result(improvements, test_loss):
-    return Result(Run("", "", 0, 60), improvements, [], test_loss)
+    return Result(Run("", "", 0, 60), improvements, [1.0], test_loss)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +156,10 @@ def test_a_run_without_a_complete_trial_is_as_bad_as_the_median():
 
 def test_measured_scales_can_be_given_back_even_for_a_table_that_every_trial_solves(tmp_path):
     runs = [result([(0, 4), (7, 2)], 0), result([(3, 1)], 0.5), result([], None)]
-    scale = Scale.measured(result([(0, 3)], 0), runs)
+    table = TableFile("table", None, "")
+    typical = TypicalLoss("network", "typical", table), result([(0, 3)], 0)
+    study = RealStudy("network", "trials", table)
+    (scale,) = measured_scales([typical, *((study, run) for run in runs)]).values()
     write_scales(tmp_path / "scales.json", {"job table": scale})
     assert read_scales(tmp_path) == {"job table": Scale(Span(1, 3), Span(0, 0))}
     assert [scale.scored(run).test_loss for run in runs] == [0, 1, 1]
@@ -159,17 +169,16 @@ def test_the_report_gives_the_score_the_test_regret_and_the_share():
     def runs(reached_at, end, test):
         return [result([(0, 0), (reached_at, end + d)], test + d / 10) for d in (-0.1, 0.1)]
 
-    first, second = (RealStudy("job", "trials", Source(name, None, "")) for name in "ab")
-    scored = {
-        first: {"idone": runs(20, -1.5, 0.1), "tpe": runs(40, -1, 0.2)},
-        second: {"idone": runs(44, -0.9, 0.3), "tpe": runs(10, -1, 0.2)},
+    rows = {
+        ("job", "a"): {"idone": runs(20, -1.5, 0.1), "tpe": runs(40, -1, 0.2)},
+        ("job", "b"): {"idone": runs(44, -0.9, 0.3), "tpe": runs(10, -1, 0.2)},
     }
-    printed = report.tables(scored, ["idone", "tpe"])
-    assert cells(printed, "job", "a")[-2:] == ["win", "0.35"]
-    assert cells(printed, "job", "b")[-2:] == ["tie", "none"]
+    printed = report.scores(rows, ["idone", "tpe"], (), 2)
+    assert cells(printed, "job", "a")[3:5] == ["win", "0.35"]
+    assert cells(printed, "job", "b")[3:5] == ["tie", "none"]
     assert cells(printed, "job", "all") == [
         *("4", "-0.75, -1.20 ± 0.07", "-0.50, -1.00 ± 0.07"),
-        *("0.200 ± 0.007", "0.200 ± 0.007", "tie", "0.75"),
+        *("tie", "0.75", "0.200 ± 0.007", "0.200 ± 0.007"),
     ]
 
 
@@ -199,8 +208,8 @@ def test_without_lightgbm_the_other_jobs_run(benchmark, folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "lightgbm", None)
     (folder / "scales.json").write_text(json.dumps({"network own": [[0, 1]] * 2}))
     printed = benchmark(f"--tables {folder} --problems boosting-unpruned network-unpruned")
-    assert "Skipping boosting: lightgbm is not installed" in printed.err
-    assert "| network" in printed.out
+    assert "Skipping boosting-unpruned:own: lightgbm is not installed" in printed.err
+    assert "| unpruned network" in printed.out
 
 
 def test_without_any_sampler_nothing_is_trained(benchmark, monkeypatch, capsys, tmp_path):
@@ -229,7 +238,7 @@ def test_stored_results_open_with_their_test_losses():
         ("--tables nowhere", "nowhere is no folder"),
         ("--samplers hyperopt", "hyperopt is no Optuna sampler"),
         ("--samplers idone-cost", "idone-cost reads a simulated job's cost"),
-        ("--trials 5", "has its own budgets"),
+        ("--trials 5", "have their own budgets"),
         ("--report-only", "nothing to report"),
         ("--suite quick --tables .", "add --suite real"),
         ("--suite quick --problems network-trials", "add --suite real"),

@@ -1,26 +1,30 @@
 """The suite of situations."""
 
 import math
-import pickle
 from dataclasses import replace
 
 import numpy as np
 import optuna
 import pytest
-from objectives import sequence
 from optuna.distributions import FloatDistribution, IntDistribution
 from optuna.trial import FixedTrial, TrialState
 from scipy.optimize import minimize
 
 from idone_integrations.benchmarks.cli import main
-from idone_integrations.benchmarks.running.results import Result, append_result, read_results
-from idone_integrations.benchmarks.situations import study as studies
-from idone_integrations.benchmarks.situations.cells import TIMES, Cell, sample
-from idone_integrations.benchmarks.situations.changes import CHANGES, Script
-from idone_integrations.benchmarks.situations.landscapes import LANDSCAPES
-from idone_integrations.benchmarks.situations.objective import Objective, cost_of
-from idone_integrations.benchmarks.situations.reports import REPORTS
-from idone_integrations.benchmarks.situations.study import Phase, Situation
+from idone_integrations.benchmarks.problems.situations import (
+    CHANGES,
+    LANDSCAPES,
+    REPORTS,
+    TIMES,
+    Cell,
+    Objective,
+    Script,
+    Situation,
+    Stretch,
+    cost_of,
+    sample_of_cells,
+)
+from idone_integrations.benchmarks.runner import Result, Run, append_result, read_results
 
 PLAIN = Script()
 
@@ -40,7 +44,7 @@ def benchmark(output, capsys):
 
 
 def run(landscape="bowl", reports="none", script=PLAIN, sampler="random", trials=60):
-    phase = Phase(landscape, reports, script, sampler, seed=0)
+    phase = Stretch(landscape, reports, script, sampler, seed=0)
     study = phase.new_study()
     phase.take_over(study)
     phase.run(study, trials)
@@ -48,8 +52,8 @@ def run(landscape="bowl", reports="none", script=PLAIN, sampler="random", trials
 
 
 def test_the_sample_is_fixed_and_crosses_the_three_lines():
-    cells = sample()
-    assert cells == sample()
+    cells = sample_of_cells()
+    assert cells == sample_of_cells()
     assert 200 <= len(cells) <= 400
     assert {cell.reports for cell in cells} == set(REPORTS)
     assert len({(cell.change, cell.time) for cell in cells}) == len(CHANGES) * len(TIMES)
@@ -179,12 +183,6 @@ def test_with_a_cost_the_bill_counts_and_our_sampler_is_told():
     assert bill < 144.6 / 3
 
 
-@pytest.mark.parametrize("sampler", ["idone", "tpe"])
-def test_sharing_a_beginning_changes_no_trial(sampler):
-    phase, straight = run("noisy", "overfitting-hyperband", sampler=sampler, trials=50)
-    assert sequence(pickle.loads(studies._study_at(phase, 50))) == sequence(straight)
-
-
 def test_a_cell_is_listed_only_if_fresh_seeds_confirm_it(benchmark, output):
     gaps = {  # on the first two seeds and on fresh ones; each has a deviation of 0.1
         "bowl": (-1, 1),
@@ -197,34 +195,24 @@ def test_a_cell_is_listed_only_if_fresh_seeds_confirm_it(benchmark, output):
         situation = Situation(Cell(landscape, "nothing", 20, "none"))
         for seed, gap in enumerate(np.repeat(by_round, [2, 20])):
             for sampler, score in (("idone", gap + 0.1 * (-1) ** seed - 2), ("tpe", -2)):
-                append_result(output, Result(situation.run_of(sampler, seed), [(59, score)], []))
+                append_result(
+                    output,
+                    Result(Run(situation.name, sampler, seed, situation.trials), [(59, score)], []),
+                )
     printed = benchmark(f"--seeds 2 --problems {' '.join(f'{k}/nothing/20/none' for k in gaps)}")
-    assert [line for line in printed.splitlines() if "/nothing/" in line] == [
-        "| rounded/nothing/20/none | 20    | -1.95 | -2.00 | 0.05 ± 0.02 |",
-        "| plateau/nothing/20/none | 8     | -1.50 | -2.00 | 0.50 ± 0.04 |",
-    ]
-    assert "5 cells ran 2 seeds, and 4 were suspects." in printed
+    _, retried = printed.split("idone was behind on 4. On fresh seeds:")
+    rows = [line.split("|")[1:-1] for line in retried.splitlines() if "/nothing/" in line]
+    verdicts = {row[0].partition("/")[0].strip(): row[4].strip() for row in rows}
+    assert verdicts == {"noisy": "win", "cliff": "tie", "rounded": "loss", "plateau": "loss"}
 
 
 def test_it_finds_a_sampler_that_is_behind_and_resumes(benchmark, output):
     options = "--problems bowl/resumes/20/none --samplers random tpe --seeds 1"
     printed = benchmark(options)
-    assert "tpe is ahead of random by two standard errors, on fresh seeds, in 1 of" in printed
-    lines = output.read_text().splitlines(keepends=True)
-    output.write_text("".join(lines[:-3]))
-    assert "The runs of 1 cells are unfinished" in benchmark(f"{options} --report-only")
+    assert "losses 1" in printed.partition("On fresh seeds")[2]
+    output.write_text("".join(output.read_text().splitlines(keepends=True)[:-3]))
     assert benchmark(options) == printed
-    assert len(read_results(output)) == len(output.read_text().splitlines()) == 2 * (1 + 8)
-
-
-def test_a_change_is_shown_at_every_time(benchmark, output):
-    for time in TIMES:
-        situation = Situation(Cell("bowl", "widens", time, "none"))
-        for sampler, score in (("idone", -time / 100), ("tpe", 0)):
-            append_result(output, Result(situation.run_of(sampler, 0), [(0, score)], []))
-    printed = benchmark("--problems bowl/widens/*/none --seeds 1")
-    assert "| -0.20 (0.00) | -0.50 (0.00) | -1.10 (0.00) | -2.50 (0.00) |" in printed
-    assert "in no cell" in printed
+    assert len(read_results(output)) == len(output.read_text().splitlines()) == 2 * (1 + 20)
 
 
 def test_an_optuna_without_constraints_skips_their_cells(benchmark, monkeypatch, capsys):
@@ -239,8 +227,7 @@ def test_an_optuna_without_constraints_skips_their_cells(benchmark, monkeypatch,
     ("options", "message"),
     [
         ("--problems bowl/adds-branch/*", "No situation matches 'bowl/adds-branch/*'"),
-        ("--samplers idone", "compare two samplers; got idone"),
-        ("--in-flight 8", "has its own budgets"),
+        ("--in-flight 8", "have their own budgets"),
         ("--report-only", "nothing to report"),
     ],
 )

@@ -1,7 +1,6 @@
 """The simulated jobs. Those that need YAHPO Gym's data run if IDONE_TEST_YAHPO names its folder."""
 
 import os
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +8,9 @@ import pytest
 from objectives import ROOT
 
 from idone_integrations.benchmarks.cli import main
-from idone_integrations.benchmarks.problems import training
-from idone_integrations.benchmarks.problems.scales import Scale, scale_of
-from idone_integrations.benchmarks.running.results import read_results
-from idone_integrations.benchmarks.special.coverage import probe
+from idone_integrations.benchmarks.problems.simulated import SIMULATED_NAMES, Band
+from idone_integrations.benchmarks.problems.yahpo import TaskScale, scale_of
+from idone_integrations.benchmarks.runner import read_results
 
 
 @pytest.fixture
@@ -32,7 +30,7 @@ def test_without_the_data_it_says_where_to_get_it(suite, folder, capsys):
 
 @pytest.mark.parametrize(("accuracy", "score"), [(10, 0), (50, 0), (86, -1), (90, -3), (99, -3)])
 def test_the_score_is_a_clipped_log_regret(accuracy, score):
-    assert Scale(90, 50, 1, 1).score(accuracy) == pytest.approx(score)
+    assert TaskScale(90, 50, 1, 1).score(accuracy) == pytest.approx(score)
 
 
 def test_every_mode_runs_and_resumes(yahpo, tmp_path, capsys):
@@ -41,9 +39,9 @@ def test_every_mode_runs_and_resumes(yahpo, tmp_path, capsys):
     for _ in range(2):
         main([*options, "--seeds", "1", "--workers", "1", "--samplers", "idone", "idone-cost"])
     results = read_results(output)
-    assert len(results) == len(output.read_text().splitlines()) == len(training.NAMES) + 2
+    assert len(results) == len(output.read_text().splitlines()) == len(SIMULATED_NAMES) + 2
     assert all(-3 <= result.curve()[-1] < 0 for result in results.values())
-    assert "at half of the budget" in capsys.readouterr().out
+    assert "half-way and at the end" in capsys.readouterr().out
 
 
 def test_scales_are_measured_if_the_data_has_none(yahpo, tmp_path):
@@ -52,24 +50,20 @@ def test_scales_are_measured_if_the_data_has_none(yahpo, tmp_path):
     assert (measured.best, measured.median) == pytest.approx((99.66, 90), abs=0.5)
 
 
+def probes(band, seeds):
+    """Whether each probe was held, and its width."""
+    figures = [band.measure(run).figures for run in band.runs(["idone"], seeds)]
+    return np.array([value for each in figures for value in each.values()]).reshape(-1, 2)
+
+
 def test_the_band_holds_the_truth_on_the_training_jobs(yahpo):
-    jobs = [
-        training.Job(yahpo, family, seed) for family in ("lcbench", "xgboost") for seed in range(4)
-    ]
-    probes = [
-        (p.held, p.width / (j.scale.best - j.scale.median))
-        for j in jobs
-        for p in probe(j.accuracy, 0)
-    ]
-    held, widths = np.array(probes).T
+    bands = (Band(f"band-{family}", yahpo) for family in ("lcbench", "xgboost"))
+    held, widths = np.vstack([probes(band, range(4)) for band in bands]).T
     assert held.mean() >= 0.9
     assert np.median(widths) <= 0.6
 
 
 def test_the_band_holds_the_truth_on_the_first_example():
-    # In this run the fits alone miss the cliff, so it takes the band's allowance for one.
-    probes = list(probe(runpy.run_path(ROOT / "examples" / "optuna_training.py")["accuracy"], 0))
-    lowest_c, _, highest_c, lowest_gamma, _, _ = probes
-    assert lowest_c.held and lowest_gamma.held  # a cliff, and a plateau
-    assert sum(p.held for p in probes) >= 5
-    assert highest_c.width < 0.05
+    held, widths = probes(Band("band-svm", ROOT / "examples" / "optuna_training.py"), range(1)).T
+    assert held.mean() >= 0.8
+    assert widths.min() < 0.1

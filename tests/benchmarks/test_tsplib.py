@@ -35,7 +35,7 @@ def read(tmp_path, data):
         TEXT.replace(": ", ":"),
         TEXT.removesuffix("\nEOF\n"),
         TEXT.replace("EOF", "DISPLAY_DATA_SECTION\n1 0 0\nEOF"),
-        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "latin-1")),
+        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "latin-1")),
     ],
 )
 def test_files_are_read_as_they_come(tmp_path, data):
@@ -54,7 +54,7 @@ def test_files_are_read_as_they_come(tmp_path, data):
         (TEXT.replace("5 6.5", "5"), "holds 8 numbers.*has 9"),
         (TEXT.replace("6.5", "6,5"), "numbers only.*6,5"),
         (TEXT.replace("6.5", "nan"), "not finite"),
-        (gzip.compress(TEXT.encode()), "gzip"),
+        (gzip.compress(TEXT.encode()), "no EDGE_WEIGHT_SECTION"),
         ("", "no EDGE_WEIGHT_SECTION"),
     ],
 )

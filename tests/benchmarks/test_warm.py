@@ -1,7 +1,7 @@
 import pytest
 
 from idone_integrations.benchmarks.cli import main
-from idone_integrations.benchmarks.running.results import read_results
+from idone_integrations.benchmarks.runner import read_results
 
 
 def test_the_suite_runs_and_resumes(tmp_path, capsys):
@@ -11,7 +11,7 @@ def test_the_suite_runs_and_resumes(tmp_path, capsys):
     printed = capsys.readouterr().out
     assert "compare only with each other" in printed
     first = {run.problem: result.curve()[0] for run, result in read_results(output).items()}
-    assert len(first) == 6
+    assert len(first) == 3 * 3  # Each table also has its random trials.
     # Both begin with the source's best point, and train it with the same seed.
     assert first["network-same:digits"] == pytest.approx(first["network-same-enqueued:digits"])
     main([*arguments, "--report-only"])

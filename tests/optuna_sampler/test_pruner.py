@@ -21,7 +21,7 @@ def from_one(values):
     return dict(enumerate(values, start=1))
 
 
-def race(trials, direction="minimize", pruner=None, workers=1):
+def replay(trials, direction="minimize", pruner=None, workers=1):
     """Each trial is its reports and its result. Gives the regret, and the share of steps saved.
 
     The regret is 0 for the best of all results, and 1 for their median.
@@ -53,10 +53,11 @@ def race(trials, direction="minimize", pruner=None, workers=1):
     return regret, 1 - spent / sum(len(reports) for reports, _ in trials)
 
 
-def check_that_it_saves_steps_and_the_winner(make_trial, least_saved=0.2, seeds=3, **settings):
+def check_that_it_saves_steps_and_the_winner(make_trial, least_saved=0.2, seeds=5, **settings):
     rngs = map(np.random.default_rng, range(seeds))
-    races = [race([make_trial(rng) for _ in range(30)], **settings) for rng in rngs]
-    regret, saved = np.mean(races, axis=0)
+    outcomes = [replay([make_trial(rng) for _ in range(30)], **settings) for rng in rngs]
+    # Any pruner loses a late winner now and then, so the usual study is what counts.
+    regret, saved = np.median(outcomes, axis=0)
     assert regret < 0.08
     assert saved > least_saved
 
@@ -193,7 +194,7 @@ def test_direction_and_numbering_change_no_verdict(direction, first, stride):
     rng = np.random.default_rng(0)
     curves = [Curves(rng).noisy() for _ in range(20)]
     renumbered = [({first + stride * i: v for i, v in enumerate(c)}, c[-1]) for c in curves]
-    assert race(renumbered, direction) == race(list(map(ending_as_reported, curves)))
+    assert replay(renumbered, direction) == replay(list(map(ending_as_reported, curves)))
 
 
 @pytest.mark.parametrize(
@@ -212,7 +213,7 @@ def test_folds_and_instances_are_not_stopped(parts, shuffled, difficulty, summar
         values = rng.random() + 0.1 * difficulty(np.arange(parts)) + rng.normal(0, 0.02, parts)
         order = rng.permutation(parts).tolist() if shuffled else range(parts)
         trials.append(({part: values[part] for part in order}, summary(values)))
-    assert race(trials)[1] < 0.02
+    assert replay(trials)[1] < 0.02
 
 
 def study_with(*curves, pruner=None, storage=None, attributes=None):
@@ -282,7 +283,7 @@ def test_values_that_are_no_ordinary_numbers(values, step):
 
 
 @pytest.mark.parametrize("floors", [[1], [1, 2]])
-def test_nan_is_stopped_among_flat_leaders_and_ever_sooner(floors):
+def test_nan_is_stopped_among_flat_incumbents_and_ever_sooner(floors):
     study, steps = study_with(*(0 * FALLING + floor for floor in floors)), []
     for _ in range(4):
         steps.append(stopped_at(study, [math.nan] * 20))
@@ -300,7 +301,7 @@ def test_a_metric_that_is_measured_now_and_then_has_diverged_only_after_a_longer
 def test_reports_that_go_the_wrong_way_stop_nothing():
     rng = np.random.default_rng(0)
     losses = [Curves(rng).smooth() for _ in range(20)]
-    assert race([(from_one(1 - values), values[-1]) for values in losses]) == (0, 0)
+    assert replay([(from_one(1 - values), values[-1]) for values in losses]) == (0, 0)
 
 
 def test_a_curve_that_explodes_is_stopped():

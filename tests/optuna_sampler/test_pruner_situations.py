@@ -51,7 +51,7 @@ def regret(trials, least=0.1):
 
 
 @pytest.mark.parametrize("place", [0, 6])
-def test_a_freak_sets_no_standard_for_the_pruner_or_the_sampler(place):
+def test_an_anomalous_trial_is_no_incumbent_for_the_pruner_or_the_sampler(place):
     def objective(trial):
         return follow(trial, (floor_of(trial) + 1 / STEPS) * (trial.number != place))
 
@@ -70,7 +70,7 @@ def test_a_freak_sets_no_standard_for_the_pruner_or_the_sampler(place):
     ],
     ids=["allowed", "constraints_func", "fixed", "range"],
 )
-def test_the_leaders_are_the_trials_that_stand_today(sampler, least_x):
+def test_the_incumbents_are_the_trials_that_are_eligible(sampler, least_x):
     study = run(training, 15, pruner=IDONEPruner())
     study.sampler = sampler()
     study.optimize(lambda trial: follow(trial, floor_of(trial, least_x) + 1 / STEPS), 15)
@@ -101,7 +101,7 @@ def test_trials_that_our_sampler_ran_in_another_study_count_as_imported():
 
 
 @pytest.mark.parametrize("last_stops", [0, 6])
-def test_when_the_leaders_cannot_be_matched_some_trials_still_complete(last_stops):
+def test_when_the_incumbents_cannot_be_matched_some_trials_still_complete(last_stops):
     study = after_an_easier_task(RandomSampler(1), last_stops)
     assert 2 <= len(complete(study.trials[15:])) <= 10
 
@@ -153,7 +153,7 @@ def test_a_pruned_first_trial_does_not_stay_the_best_by_its_small_reports():
 
     study = run(objective, 12)
     study.ask().suggest_float("x", 0, 1)
-    schedule = study.sampler._records[0].engine._fitted.search.schedule
+    schedule = study.sampler._records[0].engine._models.strategy.schedule
     assert schedule.best.observation.trial == study.best_trial.number
 
 
@@ -234,7 +234,7 @@ def test_a_subclass_keeps_its_attributes_in_a_pickle(kind):
     assert (opened.name, opened.check.__self__) == ("mine", opened)
 
 
-def test_a_trial_that_resumed_late_sets_no_standard_for_early_steps():
+def test_a_trial_that_resumed_late_is_no_incumbent_for_early_steps():
     def objective(trial):
         first = 15 if trial.number == 0 else 1
         for step in range(first, 31):

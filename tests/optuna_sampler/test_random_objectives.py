@@ -14,7 +14,7 @@ from objectives import new_study
 from optuna.samplers import RandomSampler
 
 from idone_integrations import IDONESampler
-from idone_integrations.core.loop.engine import Engine
+from idone_integrations.core.engine import Engine
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

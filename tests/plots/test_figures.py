@@ -13,7 +13,7 @@ from objectives import BOWL_SPACE, TARGET, bowl, bowl_at, drive, new_study, run
 from searching import search_for, suggest_and_tell
 
 from idone_integrations import Float, Optimizer
-from idone_integrations.plots import plot_effects, plot_interactions, plot_surface
+from idone_integrations.plots.figures import plot_effects, plot_interactions, plot_surface
 
 PLOTS = [plot_effects, plot_interactions, plot_surface]
 

@@ -13,7 +13,7 @@ from ray.tune.search.basic_variant import BasicVariantGenerator
 from searching import reporting
 
 from idone_integrations import Choice, Float, IDONEScheduler, IDONESearch, Int, summarize
-from idone_integrations.ray_searcher.space.inferred import infer_space
+from idone_integrations.ray_searcher.importing import infer_space
 from idone_integrations.reviewing.command import main
 
 

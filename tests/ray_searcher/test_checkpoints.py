@@ -7,7 +7,7 @@ from ray import cloudpickle, tune
 from searching import BOWL_DOMAINS, search_for, suggest_and_tell
 
 from idone_integrations import IDONESearch, Int
-from idone_integrations.ray_searcher.storage import checkpoint
+from idone_integrations.ray_searcher import checkpoint
 
 
 class Thing:

@@ -65,7 +65,7 @@ def test_its_settings_with_another_searcher(fit):
     assert iterations(results) == {1: 12, 9: 5, 0: 12}
 
 
-def test_a_restored_experiment_still_knows_its_leader(fit, tmp_path):
+def test_a_restored_experiment_still_knows_its_incumbent(fit, tmp_path):
     trainable = training(lambda config: config["x"] < 19 or (tmp_path / "mended").exists())
     space = {"x": tune.randint(0, 20)}
     settings = {"scheduler": IDONEScheduler(grace_period=3), "max_concurrent_trials": 1}

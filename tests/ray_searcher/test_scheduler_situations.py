@@ -14,7 +14,7 @@ from ray.tune.search import ConcurrencyLimiter
 from searching import history_of, search_for
 
 from idone_integrations import IDONEScheduler, IDONESearch
-from idone_integrations.core.forecast.track import Track
+from idone_integrations.ray_searcher.stopping import ReportSequence
 
 EPOCHS = np.arange(1, 21)
 FAILURE = "failure"
@@ -144,7 +144,7 @@ def test_a_retry_sets_no_false_standard(start, numbered_from, time_attr, is_know
 
 def test_the_curves_of_trials_that_failed_for_good_are_let_go():
     def tracks():
-        return sum(type(each) is Track for each in gc.get_objects())
+        return sum(type(each) is ReportSequence for each in gc.get_objects())
 
     scheduler, before = scheduler_for(), tracks()
     for number in range(9):

@@ -185,7 +185,7 @@ def test_a_small_memory_still_finds_the_bottom():
 
 
 @pytest.mark.parametrize("kind", [Basic, Advanced])
-def test_to_the_letter_repeats_points_and_says_nothing(kind):
+def test_paper_mode_repeats_points_and_says_nothing(kind):
     optimizer = Optimizer(dict.fromkeys("abcdef", Int(0, 1)), model=kind(paper=True), seed=0)
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -7,18 +7,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.forecast.curve import Curve
-from ...core.forecast.network import FURTHEST, Forecast, Network
-from ...core.forecast.view import View
+from ...core.forecast.curves import Curve
+from ...core.forecast.network import FURTHEST, Features, Forecast, Network
 from ...core.pruning import StoppingPolicy
-from ...core.space.layout import DeclaredLayout
+from ...core.space.conditions import DeclaredLayout
 from ...core.study.observation import Ending, Outcome
 from ...core.study.study import Study
-from .made_up import Training
+from .studies import Training
 
-_MOST_EXAMPLES = 100  # of one study
+_MOST_EXAMPLES = 100  # One study gives at most so many.
 _WORKERS = (1, 1, 1, 1, 1, 1, 4, 8)
-_UNSEEN_REGRET = 0.04  # of a usual trial's: so far beyond a study's best result lies the optimum
+_UNSEEN_REGRET = 0.04  # The optimum lies this share of a usual regret beyond a study's best result.
 _MOST_GAIN = 3.0
 
 
@@ -31,16 +30,16 @@ def examples_of(
     return np.asarray(np.array(rows, np.float32)[chosen])
 
 
-def lasting_gain(result: float, best: float, optimum: float, rivals: Floats, later: float) -> float:
+def lasting_gain(result: float, best: float, optimum: float, others: Floats, later: float) -> float:
     """How much the result lowers the log of the final regret, where `best` is the record so far.
 
-    About `later` trials follow, with results like the `rivals`. What they match is no gain.
+    About `later` trials follow, with results like the `others`. What they match is no gain.
     """
     if not result < best:
         return 0.0
-    edges = np.sort(np.append(rivals[(rivals > result) & (rivals < best)], [result, best]))
-    beaten = (np.sort(rivals).searchsorted(edges[:-1], "right") - 1).clip(0) / len(rivals)
-    chance_to_last = (1 - beaten) / (1 - beaten + later * beaten)  # their number is geometric
+    edges = np.sort(np.append(others[(others > result) & (others < best)], [result, best]))
+    beaten = (np.sort(others).searchsorted(edges[:-1], "right") - 1).clip(0) / len(others)
+    chance_to_last = (1 - beaten) / (1 - beaten + later * beaten)  # Their number is geometric.
     return min(float(np.diff(np.log(edges - optimum)) @ chance_to_last), _MOST_GAIN)
 
 
@@ -57,7 +56,7 @@ class _Replay:
         least, usual = np.percentile(self._results, [0, 60], method="lower")
         self._optimum = least - _UNSEEN_REGRET * (usual - least) - 1e-9
         self._running: dict[int, Curve] = {}
-        self._view: View | None = None
+        self._view: Features | None = None
         self._rows: list[Floats] = []
 
     def run(self) -> list[Floats]:
@@ -72,7 +71,7 @@ class _Replay:
                 turns.append(turn)
         return self._rows
 
-    def _forecast(self, view: View) -> Forecast:
+    def _forecast(self, view: Features) -> Forecast:
         self._view = view
         if self._network is not None:
             return self._network(view)
@@ -103,12 +102,15 @@ class _Replay:
         if (view := self._view) is None:
             return
         result = float(self._results[number])
-        if leaders := self._race.leaders:
-            best, gap = leaders.exchange.results[0], leaders.exchange.to_finish(result) - view.bar
+        if incumbents := self._race.incumbents:
+            best, gap = (
+                incumbents.link.results[0],
+                incumbents.link.to_finish(result) - view.best_finish,
+            )
         else:
             best = min(self._results[list(self._running)].min(), np.finfo(float).max)
             gap = result - best
         places = np.clip([view.plain_place, math.asinh(gap / view.unit)], -FURTHEST, FURTHEST)
-        rivals = self._results[max(number - 30, 0) : number + 70]
-        gain = lasting_gain(result, best, self._optimum, rivals, later=8 + number / 2)
+        others = self._results[max(number - 30, 0) : number + 70]
+        gain = lasting_gain(result, best, self._optimum, others, later=8 + number / 2)
         self._rows.append(np.concatenate([view.features(), places, [gain]]))

@@ -12,15 +12,15 @@ _DAYS, _DELIVERY_DAYS, _LOST_SALE_COST = 60, 2, 12
 
 
 @dataclass(frozen=True)
-class Chain:
+class SupplyChain:
     """Customers buy from store 0, and each store orders from the next."""
 
-    demand: float  # a day, on average
-    holding_costs: Floats  # of a unit for a day
+    demand: float  # This is a day's mean.
+    holding_costs: Floats  # They are for one unit and one day.
     order_fees: Floats
 
     @classmethod
-    def numbered(cls, number: int) -> "Chain":
+    def numbered(cls, number: int) -> "SupplyChain":
         rng = np.random.default_rng(number)
         demand, holding = rng.uniform(4, 14), np.sort(rng.uniform(0.05, 0.6, STORES))[::-1]
         return cls(demand, holding, rng.uniform(2, 30, STORES))
@@ -32,7 +32,7 @@ class Chain:
         for _ in range(_DAYS):
             held += on_the_way.pop(0)
             orders = np.where(held + sum(on_the_way) <= points, sizes, 0)
-            orders[:, :-1] = np.minimum(orders[:, :-1], held[:, 1:])  # the last has no limit
+            orders[:, :-1] = np.minimum(orders[:, :-1], held[:, 1:])  # The last has no limit.
             held[:, 1:] -= orders[:, :-1]
             on_the_way.append(orders)
             wanted = rng.poisson(self.demand * rng.gamma(4, 0.25, runs))
@@ -43,4 +43,4 @@ class Chain:
         return float(total / runs / _DAYS)
 
 
-CHAINS = {f"chain{number}": Chain.numbered(number) for number in range(1, 5)}
+CHAINS = {f"chain{number}": SupplyChain.numbered(number) for number in range(1, 5)}

@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .text import decode
+from ...core.arrays import Floats
 
 _SECTION = re.compile(r"^[ \t]*EDGE_WEIGHT_SECTION[ \t]*:?", re.MULTILINE | re.IGNORECASE)
 _SECTION_END = re.compile(r"\b(EOF|[A-Z_]+_SECTION)\b", re.IGNORECASE)
@@ -17,10 +16,10 @@ _SUPPORTED = {
 }
 
 
-def read_tsplib(path: Path) -> tuple[str, NDArray[np.float64]]:
+def read_tsplib(path: Path) -> tuple[str, Floats]:
     """The instance's name and its matrix of distances, with zeros on the diagonal."""
     try:
-        text = _decode(path.read_bytes())
+        text = path.read_text("utf-8-sig", errors="replace")
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}.") from error
     head, *body = _SECTION.split(text, maxsplit=1)
@@ -32,13 +31,7 @@ def read_tsplib(path: Path) -> tuple[str, NDArray[np.float64]]:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith(b"\x1f\x8b"):
-        raise ValueError("The TSPLIB file is compressed with gzip: unpack it first.")
-    return decode(data)
-
-
-def _matrix(header: dict[str, str], body: list[str]) -> NDArray[np.float64]:
+def _matrix(header: dict[str, str], body: list[str]) -> Floats:
     for key, supported in _SUPPORTED.items():
         if key in header and header[key].split()[0].upper() not in supported:
             raise ValueError(f"{key} is {header[key]}, but only {' or '.join(supported)} is read.")

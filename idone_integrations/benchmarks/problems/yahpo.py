@@ -1,4 +1,7 @@
-"""Two of YAHPO Gym's models, which predict a configuration's accuracy and its training time."""
+"""Two of YAHPO Gym's models, which predict a configuration's accuracy and its training time.
+
+YAHPO Gym is the work of Pfisterer, Schneider, Moosbauer, Binder and Bischl (2022).
+"""
 
 import hashlib
 import json
@@ -11,9 +14,11 @@ from typing import Any
 import numpy as np
 import optuna
 
+from ...core.acquisition.moves import Moves
 from ...core.arrays import Floats
 from ...core.space.axes import Axis, Choice, Float, Int
-from ...core.space.encoding import Params
+from ...core.space.encoding import Params, Space
+from ..samplers import suggest
 
 WHERE_TO_GET_IT = (
     "The simulated jobs need YAHPO Gym's data: download release 1.0.2 of "
@@ -25,11 +30,12 @@ _FILES = ("model.onnx", "encoding.json", "config_space.json")
 @dataclass(frozen=True)
 class Family:
     folder: str
-    tasks: tuple[str, ...]  # those on which the model has no false spikes
-    categories: tuple[str, ...]  # the model's inputs, in order; the first names the task
+    tasks: tuple[str, ...]  # On these the model has no false spikes.
+    # These are the model's inputs in order, and the first names the task.
+    categories: tuple[str, ...]
     numbers: tuple[str, ...]
     held: dict[str, int]
-    columns: tuple[int, int]  # of accuracy and seconds
+    columns: tuple[int, int]  # These hold the accuracy and the seconds.
 
 
 FAMILIES = {
@@ -62,7 +68,8 @@ FAMILIES = {
 @dataclass(frozen=True)
 class ConditionalSpace:
     axes: dict[str, Axis]
-    conditions: dict[str, tuple[str, list[str]]]  # the parent, and its values that bring the child
+    # Each child has a parent, and that one's values which bring it.
+    conditions: dict[str, tuple[str, list[str]]]
 
     def is_active(self, name: str, params: Params) -> bool:
         parent, values = self.conditions.get(name, (None, []))
@@ -76,14 +83,6 @@ class ConditionalSpace:
         return params
 
 
-def suggest(trial: optuna.Trial, name: str, axis: Axis) -> Any:
-    if isinstance(axis, Choice):
-        return trial.suggest_categorical(name, axis.choices)
-    if isinstance(axis, Int):
-        return trial.suggest_int(name, axis.low, axis.high, log=axis.log)
-    return trial.suggest_float(name, axis.low, axis.high, log=axis.log)
-
-
 class Predictor:
     def __init__(self, root: Path, family: Family) -> None:
         import onnxruntime
@@ -95,7 +94,7 @@ class Predictor:
             self._session = onnxruntime.InferenceSession(str(model), options)
             self._codes = json.loads(encoding.read_bytes())
             self.space = _read_space(json.loads(space.read_bytes()), family)
-        except Exception as error:  # onnxruntime's errors share no other base
+        except Exception as error:  # onnxruntime's errors share no other base.
             raise ValueError(f"Cannot read {model.parent}: {error!r}. {WHERE_TO_GET_IT}") from error
         self.family = family
 
@@ -120,7 +119,7 @@ def predictor(root: Path, family: str) -> Predictor:
 
 
 @cache
-def digest(root: Path | None, family: str) -> str:
+def yahpo_digest(root: Path | None, family: str) -> str:
     """Tells apart the results of two copies of the data, and says so if there is none."""
     if root is None:
         raise ValueError(WHERE_TO_GET_IT)
@@ -146,3 +145,54 @@ def _read_space(listed: dict[str, Any], family: Family) -> ConditionalSpace:
         for entry in listed["conditions"]
     }
     return ConditionalSpace(axes, conditions)
+
+
+_RANDOM, _CLIMBS, _ROUNDS, _MUTATIONS = 3000, 8, 60, 64
+
+
+@dataclass(frozen=True)
+class TaskScale:
+    """A task's best and median accuracy, and its usual seconds."""
+
+    best: float
+    median: float
+    mean_seconds: float
+    median_seconds: float
+
+    def score(self, accuracy: float) -> float:
+        """log10 regret: 0 for the median configuration, and -3 at best."""
+        regret = (self.best - accuracy) / (self.best - self.median)
+        return float(np.log10(np.clip(regret, 0.001, 1)))
+
+
+@cache
+def scale_of(root: Path, family: str, task: str) -> TaskScale:
+    """From `scales.json` in the data's folder. YAHPO's release has none: then it is measured."""
+    model, path = predictor(root, family), root / "scales.json"
+    if not path.exists():
+        return _measure(model, task)
+    try:
+        return TaskScale(**json.loads(path.read_bytes())[model.family.folder][task])
+    except (ValueError, LookupError, TypeError) as error:
+        raise ValueError(
+            f"{path} has no scale for {model.family.folder}'s task {task}: {error!r}. "
+            "Remove the file, and the scales are measured."
+        ) from error
+
+
+def _measure(model: Predictor, task: str) -> TaskScale:
+    space, rng = Space(model.space.axes), np.random.default_rng(0)
+
+    def predict(points: Floats) -> tuple[Floats, Floats]:
+        return model.predict(task, [space.decode(point) for point in points])
+
+    points = space.from_quantiles(rng.random((_RANDOM, len(space))))
+    accuracy, seconds = predict(points)
+    moves, best = Moves(space, np.arange(len(space)), rng), accuracy.max()
+    for point in points[np.argsort(-accuracy)[:_CLIMBS]]:
+        for radius in np.geomspace(0.3, 0.01, _ROUNDS):
+            near = moves.mutations(point[None], _MUTATIONS, radius)
+            candidates = np.vstack([point, near])
+            found = predict(candidates)[0]
+            point, best = candidates[found.argmax()], max(best, found.max())
+    return TaskScale(best, float(np.median(accuracy)), seconds.mean(), float(np.median(seconds)))

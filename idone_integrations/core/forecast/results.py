@@ -1,4 +1,4 @@
-"""What the complete trials' results have to do with their reports."""
+"""How the complete trials' results relate to their reports, and which results are anomalous."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,16 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from .curve import LARGEST_REPORT, SINGLE_REPORTS, Curve
+from .curves import LARGEST_REPORT, SINGLE_REPORTS, Curve
 
-LEADERS = 5
-CANDIDATES = 2 * LEADERS  # the best trials, among which enough leaders are left beside any freaks
-_ROUNDING_SHARE = 1e-4  # of the range of a trial's reports
-_STILL_SHARE = 0.01  # of how far the other trials' reports move
+INCUMBENTS = 5
+CANDIDATES = 2 * INCUMBENTS  # Among so many best trials, enough are left beside anomalous ones.
+_ROUNDING_SHARE = 1e-4  # A result equals a report up to this share of the reports' range.
+_STILL_SHARE = 0.01  # A curve is flat if it moves by this share of what the others do.
 _FEWEST_STILL_REPORTS = 3
 
 
 class Finished(NamedTuple):
+    """A complete trial's curve, and its result in one objective."""
+
     curve: Curve
     result: float
     objective: int = 0
@@ -39,18 +41,18 @@ class Finished(NamedTuple):
         return bool(abs(self.result - value) <= _ROUNDING_SHARE * np.ptp(self.numbers))
 
 
-class Exchange:
-    """Between results and the units of the reports. `ranked` has the best result first.
+class ResultLink:
+    """Converts between results and the units of the reports. `ranked` has the best result first.
 
-    A trial's *finish* is its result in those units. If results are no reports, the best result
-    stands for the best end of any curve, the second for the second, and so on.
+    A trial's *finish* is its result in those units. If the results are not among the reports, they
+    are matched by rank: the best result to the best end of any curve, and so on.
     """
 
     def __init__(self, ranked: Sequence[Finished]) -> None:
-        leaders, curves = ranked[:LEADERS], [trial.numbers for trial in ranked]
+        incumbents, curves = ranked[:INCUMBENTS], [trial.numbers for trial in ranked]
         self.results = np.array([trial.result for trial in ranked])
-        by_last = all(trial.has_result(trial.numbers[-1]) for trial in leaders)
-        by_least = all(trial.has_result(trial.numbers.min()) for trial in leaders)
+        by_last = all(trial.has_result(trial.numbers[-1]) for trial in incumbents)
+        by_least = all(trial.has_result(trial.numbers.min()) for trial in incumbents)
         self.same_units, self.best_report_counts = by_last or by_least, by_least and not by_last
         self.finishes, agreement = self.results, 1.0
         if not self.same_units:
@@ -62,9 +64,9 @@ class Exchange:
             ]
             self.best_report_counts, agreement = bool(fits[1] > fits[0]), max(fits)[0]
             self.finishes = np.sort(bests if self.best_report_counts else ends)
-        self.curves_improve = median(map(_gain, curves[:LEADERS])) > 0
+        self.curves_improve = median(map(_gain, curves[:INCUMBENTS])) > 0
         agrees = self.same_units or agreement >= (0 if self.curves_improve else 0.4)
-        self.reports_are_progress = agrees and not _are_parts(leaders)
+        self.reports_are_progress = agrees and not _are_parts(incumbents)
 
     def to_result(self, finish: float) -> float:
         return finish if self.same_units else same_rank(finish, self.finishes, self.results)
@@ -73,14 +75,15 @@ class Exchange:
         return result if self.same_units else same_rank(result, self.results, self.finishes)
 
 
-def count_freaks(ranked: Sequence[Finished]) -> int:
+def count_anomalies(ranked: Sequence[Finished]) -> int:
     """How many of the best results were not earned by training, as when a bug makes the loss 0.
 
-    A freak stands still, jumps to exactly 0, or is better than all its own reports, while the
-    trials behind it do none of that. Several count only if they have the very same result.
+    An anomalous trial has a flat curve, jumps to exactly 0, or ends better than all its own
+    reports, while the trials behind it do none of that. Several count only if they have the same
+    result.
     """
     count = sum(trial.result == ranked[0].result for trial in ranked)
-    best, behind = ranked[:count], ranked[count : count + LEADERS]
+    best, behind = ranked[:count], ranked[count : count + INCUMBENTS]
     movement = median(np.ptp(trial.numbers) for trial in behind) if behind else 0
     results_are_reports = bool(behind) and all(trial.has_a_report_as_result for trial in behind)
 
@@ -116,15 +119,15 @@ def same_rank(value: float, these: Floats, those: Floats) -> float:
 
 
 def _gain(numbers: Floats) -> float:
-    """From its first reports to its best stretch of as many, less what noise would give."""
+    """How far a curve falls from its first quarter to its best later stretch of that length."""
     width = math.ceil(len(numbers) / 4)
     means = np.convolve(numbers / width, np.ones(width), "valid")
     return float(means[0] - means[1:].min(initial=np.inf))
 
 
-def _are_parts(leaders: Sequence[Finished]) -> bool:
+def _are_parts(incumbents: Sequence[Finished]) -> bool:
     """Whether results sum up the reports, which are then folds or instances."""
-    moving = [trial for trial in leaders if len(np.unique(trial.numbers)) > 2]
+    moving = [trial for trial in incumbents if len(np.unique(trial.numbers)) > 2]
 
     def all_have(summary: Callable[[Floats], Any]) -> bool:
         return all(trial.has_result(float(summary(trial.numbers))) for trial in moving)

@@ -1,15 +1,63 @@
-"""The kinds of parameter: what values each may take."""
+"""The kinds of parameter, the values that each may take, and when two values are the same."""
 
 import math
-from collections.abc import Hashable, Iterable, Set
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Hashable, Iterable, Mapping, Set
+from dataclasses import KW_ONLY, dataclass, field, is_dataclass
 from fractions import Fraction
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from .equality import bucket, same_value
+
+
+def same_value(a: Any, b: Any, *, strict: bool = True) -> bool:
+    """Equality under which NaN is NaN and, if `strict`, 1 is neither True nor 1.0.
+
+    If not `strict`, a value also equals what JSON makes of it: lists for tuples, text for keys.
+    """
+    if a is b:
+        return True
+    if strict and type(a) is not type(b):
+        return False
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(
+            same_value(x, y, strict=strict) for x, y in zip(a, b, strict=True)
+        )
+    if isinstance(a, Mapping) and isinstance(b, Mapping):
+        if a.keys() != b.keys() and not strict:
+            a, b = ({str(key): value for key, value in each.items()} for each in (a, b))
+        return a.keys() == b.keys() and all(same_value(a[k], b[k], strict=strict) for k in a)
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return np.array_equal(a, b)
+    try:
+        return bool(a == b or (a != a and b != b))
+    except (TypeError, ValueError, RuntimeError):  # Tensors and tables have no truth value.
+        return False
+
+
+def bucket(value: Any, depth: int = 4) -> Hashable:
+    """A key that the same values share, and most others do not."""
+    if isinstance(value, str | int):
+        return value
+    if isinstance(value, float | np.floating):
+        return float(value) if value == value else None
+    if not depth:
+        return None
+    if isinstance(value, np.ndarray):
+        return bucket(value.tolist(), depth) if value.size <= 64 else value.shape
+    if isinstance(value, list | tuple):
+        return tuple([bucket(item, depth - 1) for item in value])
+    if isinstance(value, Mapping):
+        return frozenset((str(key), bucket(item, depth - 1)) for key, item in value.items())
+    if isinstance(value, Set):
+        return frozenset(value)
+    try:
+        return hash(value)
+    except TypeError:
+        has_fields = is_dataclass(value) or isinstance(value, SimpleNamespace)
+        return bucket(getattr(value, "__dict__", None), depth - 1) if has_fields else None
 
 
 @dataclass(frozen=True)
@@ -92,7 +140,7 @@ class Choice:
         return {"choices": self.choices}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Choice.__init__(self, state["choices"])  # hashes differ from one process to the next
+        Choice.__init__(self, state["choices"])  # Hashes differ from one process to the next.
 
 
 Axis = Int | Float | Choice
@@ -107,7 +155,7 @@ def _check_range(axis: Int | Float) -> None:
 
 
 def choice_index(axis: Choice, value: Any) -> int | None:
-    """Where `value` stands among the choices. A match of the same type wins over a mere equal."""
+    """The value's index among the choices. A match of the same type wins over a mere equal."""
     # The bucket misses a choice that the objective has altered since.
     for indices in (axis._buckets.get(bucket(value), ()), range(len(axis.choices))):
         for strict in (True, False):
@@ -125,7 +173,7 @@ def count_levels(axis: Axis) -> float:
         return (axis.high - axis.low) // axis.step + 1
     if axis.step is None:
         return 1 if axis.low == axis.high else math.inf
-    # Decimal arithmetic, so that 0.1 fits three times into 0.3, with slack for steps like 1/3.
+    # In decimal arithmetic 0.1 fits three times into 0.3. The slack is for steps like 1/3.
     steps = (Fraction(repr(axis.high)) - Fraction(repr(axis.low))) / Fraction(repr(axis.step))
     return math.floor(steps + Fraction(1, 10**7)) + 1
 
@@ -145,7 +193,7 @@ def contains(axis: Axis, value: Any) -> bool:
 
 
 def on_open_bound(axis: Axis, value: Any) -> bool:
-    """Objectives divide by a continuous float, or take its logarithm: it must not be its bound."""
+    """Whether it is a continuous float's bound, at which an objective may divide by zero."""
     return isinstance(axis, Float) and axis.step is None and value in (axis.low, axis.high)
 
 

@@ -1,4 +1,4 @@
-"""The encoding: values <-> positions <-> units. See `arrays` for these words."""
+"""Converting between parameters' values, positions and units, which `arrays` defines."""
 
 import hashlib
 import math
@@ -17,7 +17,7 @@ Params = dict[str, Any]
 # The axis that each position belongs to; by default the last dimension runs over all axes.
 Columns = Ints | slice | int
 _ALL = slice(None)
-_MARGIN = 1e-6  # of a continuous range, at each end; single precision still tells it from the bound
+_MARGIN = 1e-6  # Points keep this share of a range from its ends, which a float32 can still tell.
 
 
 class Space:
@@ -41,7 +41,7 @@ class Space:
         self._origin = self._to_scale(self.low)
         span = self._to_scale(self.high) - self._origin
         self._span = np.where(self.unordered | (span <= 0), 1.0, span)
-        # Half a step beyond each end, so that the end levels get their full share of draws.
+        # Draws reach half a step beyond each end, so that the end levels get their full share.
         below = self.low - self.step / 2
         self._draw_origin = self._to_scale(np.where(self._log, np.fmax(below, self.low / 2), below))
         self._draw_span = self._to_scale(self.high + self.step / 2) - self._draw_origin
@@ -59,7 +59,7 @@ class Space:
                     point[column] = _position(self.axes[column], value)
         if not (len(rows) and self._any_stepped_float):
             return points
-        snapped = self.snap(points)  # 0.1 * 3 and 0.3 are one level
+        snapped = self.snap(points)  # So 0.1 * 3 and 0.3 are one level.
         return np.where(np.abs(snapped - points) <= 1e-6 * self.step, snapped, points)
 
     def decode(self, point: Floats) -> Params:
@@ -73,8 +73,9 @@ class Space:
         """A 64-bit hash of each point: the same in every process, whatever other names exist."""
         if not len(points):
             return []
-        bits = (points + 0.0).view(np.uint64) + self._salts[columns]  # -0.0 is 0.0
-        for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # SplitMix64's constants
+        # Adding 0.0 turns -0.0 into it.
+        bits = (points + 0.0).view(np.uint64) + self._salts[columns]
+        for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # These are SplitMix64's.
             bits ^= bits >> np.uint64(31)
             bits *= np.uint64(multiplier)
         bits ^= bits >> np.uint64(31)
@@ -102,7 +103,7 @@ class Space:
         return self.snap(positions, columns) if snap else positions
 
     def stretched(self, points: Floats) -> Floats:
-        """The points as if each range were its whole axis. See `frames` for ranges that are not."""
+        """The points as if each range were its whole axis. Only a `FramedSpace` moves them."""
         return points
 
     def unstretched(self, points: Floats, originals: Floats | None = None) -> Floats:
@@ -126,7 +127,7 @@ class Space:
         return np.unique(self.from_units(np.linspace(0, 1, most), column))
 
     def _inner_bounds(self) -> tuple[Floats, Floats]:
-        """A hair inside a continuous range; the bounds themselves on any other axis."""
+        """Bounds just inside a continuous range, and on any other axis the bounds themselves."""
         low, high = self._from_scale(self._origin + np.outer([_MARGIN, 1 - _MARGIN], self._span))
         low = np.maximum(low, np.nextafter(self.low, np.inf))
         high = np.minimum(high, np.nextafter(self.high, -np.inf))
@@ -136,7 +137,7 @@ class Space:
     def _to_scale(self, positions: Floats, columns: Columns = _ALL) -> Floats:
         if not (self._any_log or self._any_normal):
             return positions
-        with np.errstate(all="ignore"):  # each formula is also applied to the other axes
+        with np.errstate(all="ignore"):  # Each formula is also applied to the other axes.
             if self._any_log:
                 positions = np.where(self._log[columns], np.log(np.abs(positions)), positions)
             if self._any_normal:

@@ -16,37 +16,38 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
-from ..forecast.curve import Curve, Report
+from ..forecast.curves import Curve, Report
 from .observation import Ending, Observation
 
 # Successive halving stops at least half of the trials at its first rung.
 _FEWEST_AT_A_RUNG, _LEAST_SHARE_AT_A_RUNG = 3, 1 / 3
 
 
-class Doubt(NamedTuple):
-    """A trial whose verdict may still change."""
+class OpenEnding(NamedTuple):
+    """A trial that may yet turn out to have been stopped. If not, `values` are its result."""
 
     ending: Ending
-    values: tuple[float, ...]  # its own last ones, which are its result if it was not stopped
+    values: tuple[float, ...]
 
 
 class Endings:
     """Trials are filed by their last steps, so that those of one length are never compared."""
 
     def __init__(self) -> None:
-        self.doubts: dict[int, Doubt] = {}  # by row
+        self.undecided: dict[int, OpenEnding] = {}  # Its keys are rows.
         self._curves: dict[int, Curve] = {}
         self._curves_by_end: dict[float, list[Curve]] = defaultdict(list)
-        self._not_outrun: dict[float, set[int]] = defaultdict(set)  # rows that are done, by end
-        self._outrun: set[int] = set()  # rows that are done, and outrun by a trial that has ended
-        self._outrun_at: Counter[float] = Counter()  # how many trials were, by their last step
+        # By last step, these are the done trials that no other has outrun so far.
+        self._not_outrun: dict[float, set[int]] = defaultdict(set)
+        self._outrun: set[int] = set()  # A trial that has ended has outrun these.
+        self._outrun_at: Counter[float] = Counter()  # It counts those by their last step.
         self._cut_off: set[int] = set()
         self._longest, self._finished_at = -math.inf, set[float]()
         self._best: tuple[float, ...] = ()
         self._shows_a_scheduler = False
 
-    def add(self, trial: Observation, doubt: Doubt | None) -> None:
-        if values := doubt.values if doubt else trial.values if trial.complete else ():
+    def add(self, trial: Observation, open_ending: OpenEnding | None) -> None:
+        if values := open_ending.values if open_ending else trial.values if trial.complete else ():
             self._best = tuple(map(min, self._best or values, values))
         if (curve := trial.curve) is None:
             return
@@ -55,23 +56,23 @@ class Endings:
                 self._check(row, [curve])
         self._curves_by_end[curve.end].append(curve)
         self._longest = max(self._longest, curve.end)
-        if values and not (doubt and doubt.ending is Ending.CUT_OFF):
+        if values and not (open_ending and open_ending.ending is Ending.CUT_OFF):
             self._finished_at.add(curve.end)
-        if doubt is None:
+        if open_ending is None:
             return
-        self.doubts[trial.row], self._curves[trial.row] = doubt, curve
-        if doubt.ending is Ending.CUT_OFF:
+        self.undecided[trial.row], self._curves[trial.row] = open_ending, curve
+        if open_ending.ending is Ending.CUT_OFF:
             self._cut_off.add(trial.row)
         else:
             self._not_outrun[curve.end].add(trial.row)
             longer = (curves for end, curves in self._curves_by_end.items() if end > curve.end)
-            self._check(trial.row, (rival for each in longer for rival in reversed(each)))
+            self._check(trial.row, (other for each in longer for other in reversed(each)))
 
     def stopped(self, running: Iterable[dict[int, Report]]) -> set[int]:
-        """The rows in `doubts` that count as stopped, given the reports of the running trials.
+        """The `undecided` rows that count as stopped, given the running trials' reports.
 
-        Those show as much as ended trials, but a restart can take them back. So only the verdicts
-        that rest on ended trials are final: they are given once, and leave `doubts`.
+        A restart can take those reports back. So only the verdicts that rest on ended trials are
+        final: they are given once, and the trial is then no longer undecided.
         """
         rows = set(self._take_final_stops())
         if self._longest not in self._finished_at:
@@ -91,13 +92,13 @@ class Endings:
         self._shows_a_scheduler |= bool(short)
         rows = short + [row for row in self._outrun if not self._may_have_ended_itself(row)]
         for row in rows:
-            del self.doubts[row], self._curves[row]
+            del self.undecided[row], self._curves[row]
             self._outrun.discard(row)
             self._cut_off.discard(row)
         return rows
 
     def _may_have_ended_itself(self, row: int) -> bool:
-        ending, values = self.doubts[row]
+        ending, values = self.undecided[row]
         count = sum(map(len, self._curves_by_end.values()))
         rung = max(_FEWEST_AT_A_RUNG, _LEAST_SHARE_AT_A_RUNG * count)
         if self._shows_a_scheduler or max(self._outrun_at.values()) >= rung:

@@ -1,13 +1,16 @@
 """A trial that has ended: as a front end reports it, and as the study keeps it."""
 
-from collections.abc import Mapping, Sequence
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any
+from typing import Any, Literal
 
-from ..forecast.curve import Curve
+from .. import checks
+from ..forecast.curves import Curve
 
-TrialId = int | str  # whatever a front end calls its trial
+TrialId = int | str  # It is whatever a front end calls its trial.
 Merit = tuple[float, float]
 
 
@@ -24,11 +27,11 @@ class Ending(Enum):
 class Origin(Enum):
     """Who chose a trial's point."""
 
-    OWN = auto()  # this search, with the aims that it has now
-    OTHER_SAMPLER = auto()  # another sampler or the user, within this study
-    RERUN = auto()  # `confirm`, which repeats a point on purpose
-    ADDED = auto()  # nobody here: the user added it with a result, and no sign that it ran
-    OTHER_STUDY = auto()  # a search in another study, whose task may have been another
+    OWN = auto()  # This search did, with the aims that it has now.
+    OTHER_SAMPLER = auto()  # Another sampler or the user did, within this study.
+    RERUN = auto()  # `confirm` did, which repeats a point on purpose.
+    ADDED = auto()  # The user added it with a result, and there is no sign that it ran.
+    OTHER_STUDY = auto()  # A search in another study did, perhaps on another task.
 
 
 @dataclass(frozen=True)
@@ -39,30 +42,37 @@ class Outcome:
     values: Sequence[float] = ()
     ending: Ending = Ending.COMPLETE
     constraints: Mapping[str, float] = field(default_factory=dict)
-    cost: float | None = None  # positive: what was spent on it
+    cost: float | None = None
     origin: Origin = Origin.OWN
-    curve: Curve | None = None  # all of it, where the reports did not come one by one
+    curve: Curve | None = None  # It is given here if the reports did not come one by one.
 
 
 @dataclass(frozen=True, slots=True)
 class Observation:
-    """`values` are all minimised and never NaN; there are none if the trial gave no result.
+    """A trial that has ended, as the study keeps it.
 
-    Those of a stopped trial are a forecast from its learning curve.
+    Attributes:
+        values: They are all minimised, and never NaN. A failed trial has none, and those of a
+            stopped trial are a forecast from its learning curve.
+        constraints: Each is met at 0 or below.
+        row: Its index in the study's trials.
+        share: The part of a whole training that it ran.
+        is_ahead: It was stopped, but had already passed the best complete trial's last report.
+        is_anomalous: It is complete, but its curve shows that training did not earn its result.
     """
 
     params: Mapping[str, Any]
     values: tuple[float, ...] = ()
-    constraints: Mapping[str, float] = field(default_factory=dict)  # feasible at 0 or below
+    constraints: Mapping[str, float] = field(default_factory=dict)
     stopped: bool = False
     trial: TrialId | None = None
     cost: float | None = None
     curve: Curve | None = None
     origin: Origin = Origin.OWN
-    row: int = 0  # in the study's trials, where a newer forecast may stand
-    share: float = 1.0  # of a whole trial, if it was stopped
-    is_ahead: bool = False  # stopped, but past the end of the best complete trial's curve
-    is_freak: bool = False  # complete, but its curve shows that training did not earn its result
+    row: int = 0
+    share: float = 1.0
+    is_ahead: bool = False
+    is_anomalous: bool = False
 
     @property
     def complete(self) -> bool:
@@ -90,8 +100,8 @@ class Observation:
         return self.violation, self.values[0]
 
     @property
-    def sets_standard(self) -> bool:
-        return self.complete and not self.is_freak
+    def is_reliable(self) -> bool:
+        return self.complete and not self.is_anomalous
 
     def was_checked(self, constraint: str, first_row: int) -> bool:
         """Whether it was held to a constraint that the trial in `first_row` was the first to have.
@@ -101,3 +111,36 @@ class Observation:
         """
         could_have_set_it = self.complete and self.origin is not Origin.ADDED
         return constraint in self.constraints or (could_have_set_it and self.row >= first_row)
+
+
+Cost = Literal["duration"] | Callable[[Any], float | None] | None
+
+
+def check_cost(cost: Cost, of: str) -> Cost:
+    if not (cost is None or callable(cost) or (isinstance(cost, str) and cost == "duration")):
+        raise ValueError(f"cost must be 'duration' or a function of {of}, got {cost!r}.")
+    return cost
+
+
+class CostReader:
+    """Warns about the first cost that it cannot use."""
+
+    _warned = False
+
+    def read(
+        self, measure: Callable[[], Any], trial: str, *, quietly: bool = False
+    ) -> float | None:
+        try:
+            if (measured := measure()) is None:
+                return None
+            if 0 < (cost := checks.number("cost", measured)) < math.inf:
+                return cost
+            problem = f"is {measured!r}, and not a positive, finite number"
+        except Exception as error:  # Imported trials lack whatever the function looks for.
+            problem = f"could not be had: {error!r}"
+        if not (quietly or self._warned):
+            self._warned = True
+            warnings.warn(
+                f"The cost of {trial} {problem}. Its result counts, without a cost.", stacklevel=3
+            )
+        return None

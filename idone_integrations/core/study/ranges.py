@@ -10,8 +10,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from ..space.axes import Axis, Choice, contains, count_levels
-from ..space.equality import bucket
+from ..space.axes import Axis, Choice, bucket, contains, count_levels
 from .observation import TrialId
 
 _MOST_RANGES = 32  # A name with more has a range that depends on other parameters.
@@ -28,7 +27,7 @@ class RangeHistory:
         # By name and range, the trials that had it, each with its place among all notes.
         self._uses: dict[str, dict[Axis, dict[TrialId, int]]] = defaultdict(dict)
         self._count = 0
-        self._doubtful: set[str] = set()  # They have had several ranges, or a value outside theirs.
+        self._to_check: set[str] = set()  # They have had several ranges, or a value outside theirs.
         self._successors: dict[str, dict[Axis, list[Axis]]] = {}
 
     def note(self, trial: TrialId, axes: Mapping[str, Axis], params: Mapping[str, Any]) -> None:
@@ -40,15 +39,15 @@ class RangeHistory:
             uses.setdefault(axes[name], {})[trial] = self._count
             self._successors.pop(name, None)
             if len(uses) > 1 or not contains(axes[name], params[name]):
-                self._doubtful.add(name)
+                self._to_check.add(name)
 
     def contains(self, trial: TrialId | None) -> bool:
-        if not self._doubtful or trial not in self._trials:
+        if not self._to_check or trial not in self._trials:
             return True
         axes, params = self._trials[trial]
         return all(
             any(contains(axis, params[name]) for axis in self._today(name, axes[name]))
-            for name in self._doubtful.intersection(params)
+            for name in self._to_check.intersection(params)
         )
 
     def _today(self, name: str, axis: Axis) -> list[Axis]:

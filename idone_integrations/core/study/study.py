@@ -8,14 +8,17 @@ from dataclasses import replace
 from enum import Enum
 from operator import attrgetter
 
-from ..forecast.curve import Curve, Report
-from ..space.encoding import Params
-from ..space.equality import same_value
-from ..space.layout import Layout
-from .endings import Doubt, Endings
+import numpy as np
+
+from ..arrays import Floats
+from ..forecast.curves import Curve, Report
+from ..space.axes import same_value
+from ..space.conditions import Layout
+from ..space.encoding import Params, Space
+from .endings import Endings, OpenEnding
+from .estimates import Forecasts
 from .observation import Ending, Observation, Outcome, TrialId
 from .ranges import RangeHistory
-from .stopped import Forecasts
 
 
 class Objection(Enum):
@@ -63,12 +66,12 @@ class Study:
         self.count_unseen_failures = 0  # They ended before they had a parameter.
         self._trials: list[Observation] = []
         self._rows: dict[TrialId | None, int] = {}
-        self._ranked: list[tuple[float, int]] = []  # results and rows, the best first
+        self._ranked: list[tuple[float, int]] = []  # These are results and rows, the best first.
         self._stopped_for_now: set[int] = set()
         self._extensions, self._grown_at = layout.extensions, 0
         self._forecasts = Forecasts()
-
-    # What happens to trials.
+        self._encoded_in: Space | None = None
+        self._points: dict[int, Floats] = {}  # Its keys are rows.
 
     def start(self, trial: TrialId, params: Params) -> None:
         """A trial runs, or has got other values than it was started with."""
@@ -102,7 +105,7 @@ class Study:
             row=len(self._trials),
         )
         is_known = outcome.ending in (Ending.COMPLETE, Ending.STOPPED) or not observation.values
-        self.add(observation, None if is_known else Doubt(outcome.ending, observation.values))
+        self.add(observation, None if is_known else OpenEnding(outcome.ending, observation.values))
         return observation
 
     def release(self, trial: TrialId) -> None:
@@ -110,27 +113,28 @@ class Study:
         if trial in self.running:
             self.released[trial] = self.running.pop(trial)
 
-    def add(self, trial: Observation, doubt: Doubt | None) -> None:
-        """As the next row. `doubt` is given if the curves must tell whether it was stopped."""
+    def add(self, trial: Observation, open_ending: OpenEnding | None) -> None:
+        """Append a trial. With an `open_ending`, the curves will tell whether it was stopped."""
         _ = self.grown_at  # The space grew, if it did, before this trial ended.
         self._trials.append(trial)
         self._rows[trial.trial] = trial.row
         for name in trial.constraints:
             self.first_rows.setdefault(name, trial.row)
-        if doubt or trial.complete:
-            insort(self._ranked, ((doubt.values if doubt else trial.values)[0], trial.row))
-        if doubt and trial.stopped:
+        if open_ending or trial.complete:
+            insort(
+                self._ranked, ((open_ending.values if open_ending else trial.values)[0], trial.row)
+            )
+        if open_ending and trial.stopped:
             self._stopped_for_now.add(trial.row)
-        self.endings.add(trial, doubt)
+        self.endings.add(trial, open_ending)
         self._forecasts.index(trial, self._trials)
 
     def revise(self, trial: Observation) -> None:
         """Put it in the place of the one that has its row."""
         self._trials[trial.row] = trial
         self.revisions.append(trial.row)
+        self._points.pop(trial.row, None)
         self._forecasts.index(trial, self._trials)
-
-    # What is known of them.
 
     @property
     def ended(self) -> Sequence[Observation]:
@@ -139,15 +143,15 @@ class Study:
         for row in sorted(stopped - self._stopped_for_now):
             self.revise(replace(self._trials[row], stopped=True))
         for row in sorted(self._stopped_for_now - stopped):
-            values = self.endings.doubts[row].values
+            values = self.endings.undecided[row].values
             self.revise(replace(self._trials[row], values=values, stopped=False, share=1.0))
-        self._stopped_for_now = stopped & self.endings.doubts.keys()
-        self._forecasts.mark_freaks(self._trials)
+        self._stopped_for_now = stopped & self.endings.undecided.keys()
+        self._forecasts.mark_anomalies(self._trials)
         return self._trials
 
     @property
     def trials(self) -> Sequence[Observation]:
-        """The same, with forecasts that take in every trial so far."""
+        """The ended trials, with forecasts that take in every trial so far."""
         _ = self.ended
         self._forecasts.update(self._trials)
         return self._trials
@@ -159,23 +163,32 @@ class Study:
             self._extensions, self._grown_at = self.layout.extensions, len(self._trials)
         return self._grown_at
 
+    def points(self, trials: Sequence[Observation]) -> Floats:
+        """(n, d), in the space as it is now. Models keep trials, and ask here for their points."""
+        if (space := self.layout.space) is not self._encoded_in:
+            self._encoded_in, self._points = space, {}
+        if new := [trial for trial in trials if trial.row not in self._points]:
+            points = space.encode([trial.params for trial in new])
+            self._points.update(zip((trial.row for trial in new), points, strict=True))
+        return np.array([self._points[trial.row] for trial in trials]).reshape(
+            len(trials), len(space)
+        )
+
     def __len__(self) -> int:
         return len(self._trials)
 
     def find(self, trial: TrialId) -> Observation | None:
-        """If it has ended."""
+        """The trial, if it has ended."""
         return self._trials[self._rows[trial]] if trial in self._rows else None
 
     def params_of(self, trial: TrialId) -> Params | None:
-        """Of a trial that runs, or that may be resumed after it was released or had failed."""
+        """The point of a trial that runs, or that may be resumed after a release or a failure."""
         ended = self.find(trial)
         failed = dict(ended.params) if ended and not ended.values else None
         return self.running.get(trial, self.released.get(trial, failed))
 
     def latest_report(self, trial: TrialId) -> tuple[int, Report] | None:
         return next(reversed(self.reports.get(trial, {}).items()), None)
-
-    # Which of them may be the best.
 
     def objection(self, trial: Observation) -> Objection | None:
         """None if the trial could run today as it did, and was held to today's constraints."""
@@ -197,7 +210,7 @@ class Study:
         """The trials to beat, by the first objective and the best first."""
         trials = self.ended
         ranked = (trials[row] for _, row in self._ranked)
-        return (trial for trial in ranked if self.is_eligible(trial) and not trial.is_freak)
+        return (trial for trial in ranked if self.is_eligible(trial) and not trial.is_anomalous)
 
     def snapshot(self) -> "Study":
         """A copy on which trials can end, or be ruled out, without a search hearing of it."""
@@ -209,6 +222,7 @@ class Study:
             *(trial.curve for trial in trials),
         ]
         shared += [*self.running.values(), *self.released.values(), self.fixed]
+        shared += [self._encoded_in, *self._points.values()]
         return copy.deepcopy(self, {id(each): each for each in shared})
 
 

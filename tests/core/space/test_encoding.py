@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from idone_integrations import Choice, Float, Int
-from idone_integrations.core.space.axes import contains, count_levels, hull
+from idone_integrations.core.space.axes import contains, count_levels, hull, same_value
 from idone_integrations.core.space.encoding import Space
-from idone_integrations.core.space.equality import same_value
 
 
 @st.composite

@@ -1,1 +1,0 @@
-"""The suite that asks how often a summary is right, on the real jobs."""

@@ -1,1 +1,0 @@
-"""Spaces in which one parameter switches between many branches."""

@@ -1,1 +1,0 @@
-"""Pruners on learning curves that other people recorded."""

@@ -1,1 +1,0 @@
-"""Running trials under a pruner."""

@@ -1,1 +1,0 @@
-"""Running samplers on problems, and keeping the results."""

@@ -1,1 +1,0 @@
-"""Suites that measure something other than a score: time, and the plots' honesty."""

@@ -1,0 +1,176 @@
+"""The chance that a trial will give a result and break no constraint.
+
+Each constraint has a Gaussian process, and the chances of meeting them multiply the acquisition
+function (Gardner and others, 2014). Failures are regressed as 0 or 1.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ..arrays import Floats, Ints
+from ..gp.kernel import kernel_units
+from ..gp.likelihood import KernelPrior
+from ..gp.posterior import KernelMatrix
+from ..gp.targets import ranking
+from ..gp.window import Policy, Window
+from ..study.observation import Observation
+from ..study.study import Study
+from .maximise import Score
+
+_Targets = Callable[[Sequence[Observation]], Floats]
+
+_MEMORY_TRIALS = 192
+# The objective's model never sees a failing region, and may expect any gain there. So past this
+# risk the penalty must be able to outweigh it.
+_TOLERATED_RISK = 0.2
+_LOG_PENALTY_PER_RISK, _LOG_PENALTY_PER_EXCESS_RISK = 3, 300
+# These are the noise's prior shares of the variance.
+_FAILURE_NOISE_SHARE, _CONSTRAINT_NOISE_SHARE = 0.05, 0.01
+
+
+class Feasibility:
+    """Models of the failures and the constraints. Each is made when a trial first calls for it."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._windows: dict[_Targets, Window] = {}  # There is one for each kind of target.
+        self._stops_read = 0
+
+    def update(self, new: Sequence[Observation], history: Sequence[Observation]) -> None:
+        """`new` are the last of `history`."""
+        if _failure_targets not in self._windows and not all(o.values for o in new):
+            self._add(_failure_targets, history[-len(new) - _MEMORY_TRIALS : -len(new)])
+        if _failure_targets in self._windows:
+            self._add(_failure_targets, new)
+        if constrained := [observation for observation in new if observation.constraints]:
+            self._add(_constraint_targets, constrained)
+
+    def log_chance(
+        self, rng: np.random.Generator, history: Sequence[Observation], *, avoid_stops: bool
+    ) -> Score | None:
+        scores, failures = [], self._windows.get(_failure_targets)
+        if failures and not all(observation.values for observation in failures.observations):
+            scores.append(_log_chance_of_no(_failure_targets, failures, rng))
+        if avoid_stops:
+            scores.append(_log_chance_of_no(_stop_targets, self._stops(history), rng))
+        if constraints := self._windows.get(_constraint_targets):
+            scores.append(_within_constraints(constraints, rng))
+
+        space = self._study.layout.space
+
+        def total(points: Floats) -> Floats:
+            units = kernel_units(space, points)
+            return np.asarray(np.sum([score(units) for score in scores], axis=0))
+
+        return total if scores else None
+
+    def _stops(self, history: Sequence[Observation]) -> Window:
+        new = [o for o in history[-_MEMORY_TRIALS:] if o.values and o.row >= self._stops_read]
+        self._stops_read = len(history)
+        if new:
+            self._add(_stop_targets, new)
+        return self._windows[_stop_targets]
+
+    def _add(self, targets: _Targets, observations: Sequence[Observation]) -> None:
+        if targets not in self._windows:
+            is_constraint = targets is _constraint_targets
+            noise = _CONSTRAINT_NOISE_SHARE if is_constraint else _FAILURE_NOISE_SHARE
+            prior = partial(KernelPrior.default, noise=noise)
+            policy = Policy(_MEMORY_TRIALS, _both_sides, targets, prior, 64)
+            self._windows[targets] = Window(self._study, policy)
+        self._windows[targets].add(observations)
+
+
+def _both_sides(observations: Sequence[Observation]) -> Ints:
+    """The latest good and the latest bad observations in turn, so that neither side is lost."""
+    bad = np.array([not o.values or o.violation > 0 for o in observations])[::-1]
+    place = np.where(bad, np.cumsum(bad), np.cumsum(~bad))
+    return len(bad) - 1 - np.argsort(place, kind="stable")
+
+
+def _failure_targets(observations: Sequence[Observation]) -> Floats:
+    return np.array([[float(not observation.values) for observation in observations]])
+
+
+def _stop_targets(observations: Sequence[Observation]) -> Floats:
+    return np.array([[float(observation.estimated) for observation in observations]])
+
+
+def should_avoid_stops(rng: np.random.Generator, history: Sequence[Observation]) -> bool:
+    """Whether to aim for a trial that the pruner will let complete.
+
+    Only a complete trial is a result. So while the best forecast is a stopped trial's, half of the
+    proposals avoid the regions where trials get stopped.
+    """
+    observations = history[-_MEMORY_TRIALS:]
+    if not any(observation.is_ahead for observation in observations):
+        return False
+    valued = [observation for observation in observations if observation.values]
+    return bool(valued[ranking(valued)[0]].estimated and rng.random() < 0.5)
+
+
+def _constraint_rows(observations: Sequence[Observation]) -> Floats:
+    """A row for each constraint, squashed without changing its sign. Unchecked trials have NaN."""
+    rows = []
+    for name in dict.fromkeys(name for o in observations for name in o.constraints):
+        values = np.array([o.constraints.get(name, np.nan) for o in observations])
+        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+        typical = np.median(sizes) if len(sizes) else 1.0
+        # A yes-or-no constraint is met at exactly 0, which is no near miss.
+        met = np.isnan(values) | ((values == 0) & ~(values < 0).any())
+        row = np.arcsinh(np.clip(np.where(met, -typical, values) / typical, -100, 100))
+        first_row = min(o.row for o in observations if name in o.constraints)
+        rows.append(np.where([o.was_checked(name, first_row) for o in observations], row, np.nan))
+    return np.array(rows)
+
+
+def _constraint_targets(observations: Sequence[Observation]) -> Floats:
+    """The rows without gaps, from which the kernel that all constraints share is learnt."""
+    rows = _constraint_rows(observations)
+    return np.where(np.isnan(rows), np.nanmean(rows, axis=1, keepdims=True), rows)
+
+
+def _log_chance_of_no(targets_of: _Targets, window: Window, rng: np.random.Generator) -> Score:
+    (failed,) = targets_of(window.observations)
+    fit = window.matrix(rng).fit(failed)
+    fitted = failed - fit.matrix.kernel.noise * fit.weights  # This is the mean at the trials.
+    # Failures that strike everywhere alike are no reason to move.
+    usual = 0.0 if failed.all() else np.clip(np.median(fitted[failed == 0]), 0, 0.9)
+    tolerated = max(_TOLERATED_RISK, 1 / max(failed.sum(), 1))  # A lone failure may be chance.
+
+    def score(units: Floats) -> Floats:
+        risk = np.clip((fit.mean(fit.similarity(units)) - usual) / (1 - usual), 0, None)
+        excess = np.maximum(risk - tolerated, 0)
+        return np.asarray(-_LOG_PENALTY_PER_RISK * risk - _LOG_PENALTY_PER_EXCESS_RISK * excess)
+
+    return score
+
+
+def _within_constraints(window: Window, rng: np.random.Generator) -> Score:
+    whole, rows = window.matrix(rng), _constraint_rows(window.observations)
+    scores = []
+    for known in np.unique(~np.isnan(rows), axis=0):
+        matrix = whole if known.all() else KernelMatrix.of(whole.kernel, whole.units[known])
+        scores.append(
+            _log_chance_of_meeting(matrix, rows[(np.isnan(rows) != known).all(axis=1)][:, known])
+        )
+    return lambda units: np.sum([score(units) for score in scores], axis=0)
+
+
+def _log_chance_of_meeting(matrix: KernelMatrix, rows: Floats) -> Score:
+    """The log chance of meeting some constraints that are all known of the same trials."""
+    fits = [matrix.fit(row) for row in rows]
+
+    def score(units: Floats) -> Floats:
+        similarity = fits[0].similarity(units)
+        unexplained = fits[0].unexplained(similarity) + matrix.kernel.noise
+        margins = [
+            -fit.mean(similarity) / np.sqrt(max(fit.prior_variance, 0.01) * unexplained)
+            for fit in fits
+        ]
+        return np.asarray(log_ndtr(margins).sum(axis=0))
+
+    return score

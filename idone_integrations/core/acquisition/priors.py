@@ -1,0 +1,298 @@
+"""What is known before a study's first trial: the user's `prior`, and the sources' best points.
+
+The best guess and those points are the *warm starts*, which are tried first. After that the guesses
+are a prior over the optimum, whose power falls with the number of trials, as in piBO (Hvarfner and
+others, 2022).
+"""
+
+import difflib
+import itertools
+import logging
+import math
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ..arrays import Bools, Floats
+from ..gp.kernel import is_absent, kernel_units
+from ..space.axes import Axis, Choice, Float, Int, choice_index, contains
+from ..space.encoding import Params, Space, to_value
+from .sources import SourceSummary
+
+_HELD = 0.8  # This is the chance that a guessed range holds the optimum.
+_GUESS_WIDTH = 0.4  # A best guess counts as a range that covers this share of its axis.
+_SURE_OF_CHOICE = 0.5  # With this chance a guessed choice is right, and otherwise all are alike.
+_ANYWHERE = 0.1  # With this chance a guess says nothing, which bounds what a wrong one costs.
+_GRID = np.linspace(0, 1, 33)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A density over an axis' quantiles, in which every level and every choice is equally wide."""
+
+    value: Any  # It is tried first.
+    edges: Floats
+    densities: Floats  # There is one between each two edges.
+
+    @classmethod
+    def of(cls, given: Any, axis: Axis) -> "Guess | None":
+        """None if it does not fit the axis."""
+        if isinstance(axis, Choice):
+            return _among_choices(given, axis)
+        if is_number(given) and contains(axis, given):
+            return _on_a_number(axis, float(given), float(given), is_range=False)
+        ends = _ends(given)
+        fits = ends is not None and axis.low <= ends[0] and ends[1] <= axis.high
+        return _on_a_number(axis, *ends, is_range=True) if ends and fits else None
+
+    @property
+    def knots(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def quantile(self, share: float) -> float:
+        """Evenly spread shares become quantiles that have the guess's density."""
+        below = np.append(0, np.cumsum(self.densities * np.diff(self.edges)))
+        return float(np.interp(share * below[-1], below, self.edges))
+
+
+def check_prior(prior: object) -> dict[str, Any]:
+    if prior is None:
+        return {}
+    if not isinstance(prior, Mapping) or not all(isinstance(name, str) for name in prior):
+        raise ValueError(
+            f"prior must be a dict from parameters' names to best guesses or (low, high) ranges, "
+            f"got {prior!r}."
+        )
+    return dict(prior)
+
+
+def check_guess(name: str, given: Any, axis: Axis) -> None:
+    if Guess.of(given, axis) is None:
+        has_order = not isinstance(axis, Choice) or all(map(is_number, axis.choices))
+        ranges = ", or a range (low, high) within it" if has_order else ""
+        raise ValueError(f"prior[{name!r}] is {given!r}; expected a value of {axis}{ranges}.")
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _ends(given: Any) -> tuple[float, float] | None:
+    is_pair = isinstance(given, tuple | list) and len(given) == 2 and all(map(is_number, given))
+    return (float(given[0]), float(given[1])) if is_pair and given[0] <= given[1] else None
+
+
+def _among_choices(given: Any, axis: Choice) -> Guess | None:
+    """A pair is a choice if it can be. Otherwise it is a range of the choices that are numbers."""
+    favoured: list[int] = []
+    if (index := choice_index(axis, given)) is not None:
+        favoured = [index]
+    elif ends := _ends(given):
+        numbers = sorted((each, i) for i, each in enumerate(axis.choices) if is_number(each))
+        favoured = [i for each, i in numbers if ends[0] <= each <= ends[1]]
+    if not favoured:
+        return None
+    count = len(axis.choices)
+    inside: Bools = np.isin(np.arange(count), favoured)
+    share = len(favoured) / count
+    held = max(_HELD, share) if index is None else _SURE_OF_CHOICE + (1 - _SURE_OF_CHOICE) * share
+    densities = np.where(inside, held / share, (1 - held) / ((1 - share) or 1))
+    middle = axis.choices[favoured[(len(favoured) - 1) // 2]]
+    return Guess(middle, np.linspace(0, 1, count + 1), densities)
+
+
+@lru_cache(maxsize=4096)
+def _on_a_number(axis: Int | Float, low: float, high: float, *, is_range: bool) -> Guess:
+    """A logistic density on the axis' own scale, over a floor."""
+    space = Space({"": axis})
+    ends, half_step = np.array([low, high]), space.step[0] / 2
+    middle = (
+        space.from_units(space.to_units(ends, 0).mean(keepdims=True), 0) if low < high else ends
+    )
+    position = space.snap(middle[:1], 0)
+    outer = ends + np.array([-min(half_step, low / 2) if axis.log else -half_step, half_step])
+    first, last = space.to_quantiles(outer, 0)
+    width = max(last - first, 1e-6 if is_range else _GUESS_WIDTH)
+    centre = (first + last) / 2
+    scale = width / 4 / np.arctanh(_HELD / (1 - _ANYWHERE))
+    edges = np.unique(np.append(_GRID, centre + scale * np.linspace(-12, 12, 49)).clip(0, 1))
+    shares = np.diff(expit((edges - centre) / scale))
+    densities = _ANYWHERE + (1 - _ANYWHERE) * shares / shares.sum() / np.diff(edges)
+    return Guess(to_value(axis, float(position[0])), edges, densities)
+
+
+_FIRST_TRIAL_WIDTH_UNITS, _START_WIDTH_UNITS = 0.2, 0.7
+_FEWEST_SOURCE_POINTS, _MOST_SOURCE_POINTS = 3, 5  # The sources give so many warm starts.
+
+
+@dataclass(frozen=True)
+class PriorKnowledge:
+    """The user's guesses by name, and what is kept of each source study."""
+
+    prior: Mapping[str, Any] = field(default_factory=dict)
+    sources: tuple[SourceSummary, ...] = ()
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "PriorKnowledge":
+        """Before format 5 a source also had a table of effects, which is no longer of use."""
+        sources = (SourceSummary(each["best"], each["trials"]) for each in plain["lessons"])
+        return cls(plain["prior"], tuple(sources))
+
+    def to_plain(self) -> dict[str, Any]:
+        return {"prior": dict(self.prior), "lessons": [dict(vars(each)) for each in self.sources]}
+
+    @property
+    def count_warm_starts(self) -> int:
+        return bool(self.prior) + len(self._best_of_sources)
+
+    def guess(self, name: str, axis: Axis) -> Guess | None:
+        return Guess.of(self.prior[name], axis) if name in self.prior else None
+
+    def warm_start(self, index: int, axes: Mapping[str, Axis]) -> Params:
+        """Its values for those of the axes that it has one for."""
+        if self.prior and index == 0:
+            guesses = ((name, self.guess(name, axis)) for name, axis in axes.items())
+            return {name: guess.value for name, guess in guesses if guess}
+        point = self._best_of_sources[index - bool(self.prior)]
+        nearest = ((k, _nearest(axis, point[k])) for k, axis in axes.items() if k in point)
+        return {name: values[0] for name, values in nearest if values}
+
+    def start_quantile(
+        self, share: float, name: str, axis: Axis, *, centred: bool, is_first: bool
+    ) -> float:
+        """Where a cell of the Latin hypercube lies on the axis, as a quantile."""
+        if guess := self.guess(name, axis):
+            return guess.quantile(share)
+        if not centred or isinstance(axis, Choice):
+            return share
+        return 0.5 + (share - 0.5) * (_FIRST_TRIAL_WIDTH_UNITS if is_first else _START_WIDTH_UNITS)
+
+    def centre(self, space: Space, restarts: int) -> Floats:
+        """Where CMA-ES restarts, in units: at the first warm start, trusted less each time."""
+        first = self.warm_start(0, space.by_name) if self.count_warm_starts else {}
+        units = np.nan_to_num(space.to_units(space.encode([first])[0]), nan=0.5)
+        return 0.5 + (units - 0.5) / (1 + restarts)
+
+    @cached_property
+    def _best_of_sources(self) -> list[Params]:
+        """The best point of each source, then the second best of each, and so on."""
+        points = [source.best for source in self.sources if source.best]
+        count = min(max(len(points), _FEWEST_SOURCE_POINTS), _MOST_SOURCE_POINTS)
+        in_turn = (each[rank] for rank in range(count) for each in points if rank < len(each))
+        return list(itertools.islice(in_turn, count))
+
+
+def _nearest(axis: Axis, value: Any) -> list[Any]:
+    """The axis' value that is most like a source's, in a list that is empty if there is none."""
+    if isinstance(axis, Choice):
+        if (index := choice_index(axis, value)) is not None:
+            return [axis.choices[index]]
+        numbers = list(filter(is_number, axis.choices)) if is_number(value) else []
+        return sorted(numbers, key=lambda number: abs(number - value))[:1]
+    if not is_number(value) or not math.isfinite(value):
+        return []
+    space = Space({"": axis})
+    return [to_value(axis, float(space.off_bounds(space.snap(np.array(float(value)), 0), 0)))]
+
+
+_TABLE_GRID = np.linspace(0, 1, 65)
+_CONFIDENCE = 2  # This is piBO's beta: after n trials the prior counts to the power of beta / n.
+_FADED_TRIALS = 300  # After so many, what is left of the prior is not worth its time.
+
+
+@dataclass(frozen=True)
+class OptimumPrior:
+    """The guesses' densities on one space, to the power of `weight`.
+
+    A table has a column, some of its quantiles, and how far the log density there is below its
+    peak. So a guess never speaks for or against the branch that its parameter lies in.
+    """
+
+    space: Space
+    tables: Sequence[tuple[int, Floats, Floats]]
+    weight: float = 0.0
+
+    @classmethod
+    def of(cls, knowledge: PriorKnowledge, space: Space) -> "OptimumPrior":
+        tables = []
+        for column, (name, axis) in enumerate(space.by_name.items()):
+            if guess := knowledge.guess(name, axis):
+                if isinstance(axis, Choice):
+                    positions = space.ladder(column, len(axis.choices))
+                else:
+                    grid = np.append(_TABLE_GRID, guess.knots)
+                    positions = np.unique(space.from_quantiles(grid, column))
+                quantiles = space.to_quantiles(positions, column)
+                below_peak = np.log(guess.densities.max() / guess.densities)
+                tables.append((column, quantiles, np.interp(quantiles, guess.knots, below_peak)))
+        return cls(space, tables)
+
+    def after(self, trials: int) -> "OptimumPrior":
+        counts = self.tables and trials <= _FADED_TRIALS
+        return replace(self, weight=_CONFIDENCE / max(trials, 1)) if counts else self
+
+    def log_weight(self, points: Floats) -> Floats:
+        total = np.zeros(len(points))
+        for column, knots, below_peak in self.tables if self.weight else ():
+            quantiles = self.space.to_quantiles(points[:, column], column)
+            total -= self.weight * np.nan_to_num(np.interp(quantiles, knots, below_peak))
+        return total
+
+
+def log_prior_of_middle(space: Space, points: Floats) -> Floats:
+    """Users draw ranges around plausible values, but expected improvement favours their ends.
+
+    On each number this is a Beta(1.25, 1.25) density, cut off short of its zeros, so that a bound
+    is a little over half as likely as the middle.
+    """
+    units = kernel_units(space, points)
+    has_interior = ~space.unordered & (space.levels > 3) & ~is_absent(units)
+    off_centre = np.where(has_interior, 2 * units.clip(0, 1) - 1, 0)
+    return np.asarray(np.log(1 - 0.9 * off_centre**2).sum(axis=1) / 4)
+
+
+_LOGGER = logging.getLogger("idone_integrations")
+
+
+def check_knowledge(knowledge: PriorKnowledge, axes: Mapping[str, Axis]) -> None:
+    """For a space that is known in advance."""
+    for name, given in knowledge.prior.items():
+        if name in axes:
+            check_guess(name, given, axes[name])
+    warn_of_unknown_names(knowledge, axes, "the space does not have")
+    log_use_of_sources(knowledge, axes)
+
+
+def warn_of_unknown_names(knowledge: PriorKnowledge, known: Collection[str], which: str) -> None:
+    if unknown := [name for name in knowledge.prior if name not in known]:
+        unguessed = [str(name) for name in known if name not in knowledge.prior]
+        alike = [
+            match for name in unknown for match in difflib.get_close_matches(name, unguessed, 1)
+        ]
+        hint = f" Did you mean {', '.join(map(repr, alike))}?" if alike else ""
+        names = ", ".join(map(repr, unknown))
+        warnings.warn(f"prior names {names}, which {which}.{hint}", stacklevel=4)
+
+
+def log_use_of_sources(knowledge: PriorKnowledge, axes: Mapping[str, Axis]) -> None:
+    """It is a warning, which is shown without any set-up, if a source is of no use."""
+    if sources := knowledge.sources:
+        counts = [_count_shared(source, axes) for source in sources]
+        trials = (f"{each.trials} trial{'s' * (each.trials != 1)}" for each in sources)
+        parts = (
+            f"{size}, on {count} of the {len(axes)} parameters"
+            for size, count in zip(trials, counts, strict=True)
+        )
+        level = logging.INFO if all(counts) else logging.WARNING
+        _LOGGER.log(level, "source_studies gave %s.", "; ".join(parts))
+
+
+def _count_shared(source: SourceSummary, axes: Mapping[str, Axis]) -> int:
+    values = (item for point in source.best for item in point.items())
+    return len({name for name, value in values if name in axes and _nearest(axes[name], value)})

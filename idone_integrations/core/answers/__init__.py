@@ -1,1 +1,0 @@
-"""What the trials say about the objective: recommendations, and the cuts that plots draw."""

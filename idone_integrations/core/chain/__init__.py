@@ -1,1 +1,0 @@
-"""The paper's functions under a smooth prior: `basic`, `advanced`, and the default's turns."""

@@ -1,1 +1,0 @@
-"""Local search for a long study: runs of CMA-ES."""

@@ -1,1 +1,0 @@
-"""Regularised least squares (the paper's equation 4), in its primal and its dual form."""

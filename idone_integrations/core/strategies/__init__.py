@@ -1,0 +1,1 @@
+"""The ways to propose a point once the start-up is over."""

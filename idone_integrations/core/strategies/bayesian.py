@@ -1,0 +1,162 @@
+"""Bayesian optimisation: a Gaussian process, and the point of greatest expected improvement.
+
+Running trials count as if they had returned the posterior mean, which is the Kriging believer
+(Ginsbourger and others, 2010).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..acquisition.context import AcquisitionContext, log_expected_improvement
+from ..acquisition.maximise import Score, best_mutation, coordinate_search
+from ..acquisition.priors import log_prior_of_middle
+from ..arrays import Floats, Ints
+from ..gp.kernel import kernel_units
+from ..gp.likelihood import KernelPrior
+from ..gp.posterior import KernelFit, Posterior
+from ..gp.targets import ranking, targets_and_order, targets_by_objective
+from ..gp.window import Policy, Window
+from ..space.encoding import Space
+from ..study.observation import Observation
+from ..study.study import Study
+from .branch_incumbents import BranchIncumbents
+
+_LEAST_SHARE_OF_TRIAL = 0.05  # Even a trial that is stopped at once is taken to cost this.
+
+
+@dataclass(frozen=True)
+class ExpectedImprovement:
+    """The acquisition function: log expected improvement, plus the logs of its weights.
+
+    `incumbents` gives the target that each point has to beat.
+    """
+
+    posterior: Posterior
+    incumbents: Callable[[Floats], Floats | float]
+    weight_of_middle: float
+    expected_share: Callable[[Floats, Floats], Floats | float]
+    context: AcquisitionContext
+
+    def __call__(self, points: Floats) -> Floats:
+        mean, deviation = self.posterior.predict(points)
+        return np.asarray(
+            log_expected_improvement(self.incumbents(points) - mean, deviation)
+            + self.weight_of_middle * log_prior_of_middle(self.posterior.space, points)
+            + self.context.log_weight(points, self.expected_share(mean, deviation))
+        )
+
+
+def share_under_pruner(
+    observations: Sequence[Observation], targets: Floats
+) -> Callable[[Floats, Floats], Floats | float]:
+    """From a candidate's mean and deviation, the share of a whole trial that it is likely to run.
+
+    The pruner is taken to stop those that are behind the median complete trial.
+    """
+    shares = [observation.share for observation in observations if observation.estimated]
+    complete = targets[[observation.complete for observation in observations]]
+    if not shares:
+        return lambda _mean, _deviation: 1.0
+    threshold = np.median(complete) if len(complete) else -np.inf
+    stopped = max(float(np.median(shares)), _LEAST_SHARE_OF_TRIAL)
+    return lambda mean, deviation: stopped + (1 - stopped) * ndtr((threshold - mean) / deviation)
+
+
+# This is the prior's deviation. Lengthscales that follow a few trials too closely mislead.
+_LOG_LENGTHSCALE_DEVIATION = 0.55
+# Where less of the variance is noise, the preference for the middle of the ranges counts for less.
+_CLEAR_NOISE_SHARE = 0.04
+_RELEARN_TRIALS = 8  # The kernel is never older, so that it follows a study that changes.
+_NEAR_COPY_UNITS = (
+    0.02  # Without this, a converged CMA-ES run would fill the memory with one point.
+)
+_PARENT_TRIALS = 5  # So many of the best are mutated into candidates.
+_STEP_UNITS = 0.15
+# A coordinate search also pays for the absent parameters, so a trial must have this share of all.
+_LEAST_SHARE_FOR_COORDINATE_SEARCH = 1 / 3
+
+
+class BayesianSearch:
+    def __init__(self, study: Study, memory: int) -> None:
+        self._study = study
+        # This is 1 without a pruner. It falls with the share of steps that went to stopped trials,
+        # whose values are rough estimates, and which show that bad guesses cost little.
+        self._caution = 1.0
+        policy = Policy(
+            memory, ranking, targets_by_objective, self._prior, _RELEARN_TRIALS, _NEAR_COPY_UNITS
+        )
+        self._window = Window(study, policy)
+        self._unread: list[Observation] = []
+
+    def update(self, new: Sequence[Observation]) -> None:
+        """Trials are read at the next proposal, in one batch, for that may be long in coming."""
+        self._unread += new
+
+    def remembers(self, name: str) -> bool:
+        return any(name in trial.params for trial in (*self._window.observations, *self._unread))
+
+    def propose(self, context: AcquisitionContext) -> Floats | None:
+        region, trials = context.region, self._catch_up(context.history)
+        targets, order = targets_and_order(trials, region.rng)
+        fit, points = self._window.matrix(region.rng).fit(targets), self._study.points(trials)
+        own_incumbents = BranchIncumbents(region.space, region.known, points, targets)
+        incumbent, parents = self._incumbent(context, fit, targets, order)
+        score = self._score(context, fit, targets, incumbent, own_incumbents)
+        if (best := best_mutation(score, region, parents, _STEP_UNITS)) is None:
+            return None
+        if np.isfinite(parents[0]).mean() < _LEAST_SHARE_FOR_COORDINATE_SEARCH:
+            return best.point
+        return coordinate_search(score, region, best, _STEP_UNITS)
+
+    def _catch_up(self, history: Sequence[Observation]) -> Sequence[Observation]:
+        window, unread, self._unread = self._window, self._unread, []
+        window.add(unread)
+        # Stopped trials may have new forecasts.
+        window.observations = [history[observation.row] for observation in window.observations]
+        complete = sum(trial.complete for trial in window.observations)
+        self._caution = (complete / sum(trial.share for trial in window.observations)) ** 2
+        return window.observations
+
+    def _prior(self, space: Space) -> KernelPrior:
+        """A noise that is free to grow would explain away a lone good trial."""
+        return KernelPrior.default(
+            space, _LOG_LENGTHSCALE_DEVIATION, noise_spread=3 - 2 * self._caution
+        )
+
+    def _incumbent(
+        self, context: AcquisitionContext, fit: KernelFit, targets: Floats, order: Ints
+    ) -> tuple[float, Floats]:
+        """The target to improve on, and the points to look around, the incumbent's first."""
+        trials, best_few = self._window.observations, order[:_PARENT_TRIALS]
+        points = self._study.points(trials)
+        eligible = order[context.may_be_incumbent(trials)[order]]
+        if len(eligible):
+            parents = [eligible[0], *best_few[best_few != eligible[0]]]
+            return float(targets[eligible[0]]), points[parents]
+        if all(observation.violation for observation in trials):
+            return float(targets.max()), points[best_few]
+        # The study has just changed: go by what the best trials would give if they ran today.
+        nearest = kernel_units(context.region.space, context.region.resolve(points[best_few]))
+        return float(fit.mean(fit.similarity(nearest)).min()), points[best_few]
+
+    def _score(
+        self,
+        context: AcquisitionContext,
+        fit: KernelFit,
+        targets: Floats,
+        incumbent: float,
+        own_incumbents: BranchIncumbents,
+    ) -> Score:
+        believer = fit.with_pending(kernel_units(context.region.space, context.running))
+        return ExpectedImprovement(
+            # Single precision halves the cost, and is far finer than the least noise.
+            Posterior(context.region.space, [believer], precision=np.float32),
+            partial(own_incumbents.incumbents, best=incumbent),
+            self._caution * min(fit.matrix.kernel.noise / _CLEAR_NOISE_SHARE, 1),
+            share_under_pruner(self._window.observations, targets),
+            context,
+        )

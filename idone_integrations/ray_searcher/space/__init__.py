@@ -1,1 +1,0 @@
-"""Between Tune's domains and configs and the core's axes and parameters."""

@@ -1,1 +1,0 @@
-"""What checkpoints hold, and how they are written."""

@@ -1,1 +1,0 @@
-"""A job, its trials and their results, as the core's events."""
