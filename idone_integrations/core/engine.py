@@ -196,7 +196,7 @@ class _Models:
             costs = CostModel(self.space, study.points(priced), priced)
         avoid_stops = should_avoid_stops(region.rng, history)
         log_chance = self._feasibility.log_chance(region.rng, history, avoid_stops=avoid_stops)
-        prior = self._prior.after(self.count)
+        prior = self._prior.after(study)
         return AcquisitionContext(
             study, history, region, running, log_chance, costs, avoid_stops, prior
         )

@@ -21,8 +21,10 @@ from scipy.special import expit
 
 from ..arrays import Bools, Floats
 from ..gp.kernel import is_absent, kernel_units
+from ..gp.targets import targets_by_objective
 from ..space.axes import Axis, Choice, Float, Int, choice_index, contains
 from ..space.encoding import Params, Space, to_value
+from ..study.study import Study
 from .sources import SourceSummary
 
 _HELD = 0.8  # This is the chance that a guessed range holds the optimum.
@@ -203,6 +205,7 @@ def _nearest(axis: Axis, value: Any) -> list[Any]:
 
 _TABLE_GRID = np.linspace(0, 1, 65)
 _CONFIDENCE = 2  # This is piBO's beta: after n trials the prior counts to the power of beta / n.
+_ASSUMED_RIGHT = 2
 _FADED_TRIALS = 300  # After so many, what is left of the prior is not worth its time.
 
 
@@ -233,16 +236,34 @@ class OptimumPrior:
                 tables.append((column, quantiles, np.interp(quantiles, guess.knots, below_peak)))
         return cls(space, tables)
 
-    def after(self, trials: int) -> "OptimumPrior":
-        counts = self.tables and trials <= _FADED_TRIALS
-        return replace(self, weight=_CONFIDENCE / max(trials, 1)) if counts else self
+    def after(self, study: Study) -> "OptimumPrior":
+        """With piBO's weight, times how well the prior has foretold the study's results."""
+        if not self.tables or len(study) > _FADED_TRIALS:
+            return self
+        trust = 1.0
+        if len(trials := [trial for trial in study.trials if trial.values]) > 1:
+            targets = np.mean(targets_by_objective(trials), axis=0)
+            trust = _agreement(self._below_peak(study.points(trials)), targets)
+        return replace(self, weight=trust * _CONFIDENCE / max(len(study), 1))
 
     def log_weight(self, points: Floats) -> Floats:
+        return -self.weight * self._below_peak(points) if self.weight else np.zeros(len(points))
+
+    def _below_peak(self, points: Floats) -> Floats:
         total = np.zeros(len(points))
-        for column, knots, below_peak in self.tables if self.weight else ():
+        for column, knots, below_peak in self.tables:
             quantiles = self.space.to_quantiles(points[:, column], column)
-            total -= self.weight * np.nan_to_num(np.interp(quantiles, knots, below_peak))
+            total += np.nan_to_num(np.interp(quantiles, knots, below_peak))
         return total
+
+
+def _agreement(below_peak: Floats, targets: Floats) -> float:
+    """Their correlation within 0..1, as if the prior had been right about a few more trials."""
+    centred = below_peak - below_peak.mean()
+    # Among trials that the prior finds much alike, it has said little that could be wrong.
+    scale = max(centred.std(), 1)
+    right, said = centred @ targets / scale, centred.std() / scale * len(targets)
+    return float(np.clip((right + _ASSUMED_RIGHT) / (said + _ASSUMED_RIGHT), 0, 1))
 
 
 def log_prior_of_middle(space: Space, points: Floats) -> Floats:
