@@ -33,8 +33,10 @@ from .study.study import Study
 _LATEST_COMPLETE = 11
 # A trial goes on if it promises a gain of _PRICE / (trainings spent + _ASSUMED_TRAININGS) in the
 # log of the regret. The price falls as the study grows, because new trials then seldom gain.
-_PRICE, _ASSUMED_TRAININGS = 0.34, 12
-# It is lower where the incumbents improved suddenly and late, as when the learning rate drops,
+_PRICE, _ASSUMED_TRAININGS = 0.5, 12
+# It is lower for a young trial, which can still be stopped later, by this power of its age.
+_EARLY_PATIENCE = 0.2
+# It is also lower where the incumbents improved suddenly and late, as when the learning rate drops,
 # because a new trial would then take long to show its worth.
 _USUAL_DROP, _DROP_PATIENCE = 0.05, 10
 _WORTH_OF_RECORD = 0.4  # A new best counts extra, since the study may end before it is matched.
@@ -119,7 +121,8 @@ class StoppingPolicy:
         length = peers.incumbents.length(peers.incumbents.time_scale.age(curve), cap)
         inputs = Features(peers, row, int(np.isfinite(curve.values).sum()), length)
         forecast = (self._forecast or fitted_network())(inputs)
-        price = self._boldness * _PRICE / (spent + _ASSUMED_TRAININGS)
+        share = AGES[len(row) - 1] / length
+        price = self._boldness * _PRICE * share**_EARLY_PATIENCE / (spent + _ASSUMED_TRAININGS)
         price /= 1 + _DROP_PATIENCE * max(peers.incumbents.late_drop - _USUAL_DROP, 0)
         return bool(forecast.gain + _WORTH_OF_RECORD * forecast.chance_to_win < price)
 
