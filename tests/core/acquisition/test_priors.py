@@ -197,10 +197,12 @@ def test_workers_that_start_together_try_different_points():
 
 
 def test_a_good_guess_guides_the_search_after_its_start(model):
-    prior, options = dict.fromkeys(SIX, 0.75), {"model": model, "n_startup_trials": 2}
-    optimizers = [Optimizer(SIX, seed=seed, prior=prior, **options) for seed in range(4)]
-    later = [point for optimizer in optimizers for point in drive(optimizer, bowl, 10)[2:]]
-    assert np.mean(list(map(bowl, later))) < 0.3
+    def usual_value(prior):
+        options = {"model": model, "n_startup_trials": 2, "prior": prior}
+        optimizers = [Optimizer(SIX, seed=seed, **options) for seed in range(8)]
+        return np.median([bowl(p) for each in optimizers for p in drive(each, bowl, 10)[2:]])
+
+    assert usual_value(dict.fromkeys(SIX, 0.75)) < usual_value(None) / 2
 
 
 def test_a_guess_in_the_worst_corner_fades():
