@@ -304,8 +304,7 @@ class _Chooser:
         )
         rng = np.random.default_rng([self._options.seed, request.number, request.attempt])
         known = np.vstack([self._models.latest_points(), self._running[-_MOST_RUNNING_TRIALS:]])
-        region = Region(structure, rng, rule, (tried, busy), known)
-        return region.imputing_from(known) if self._options.paper_mode else region
+        return Region(structure, rng, rule, (tried, busy), known)
 
     def _nothing_allowed(self) -> str:
         given = f" that has {self._request.fixed}" if self._request.fixed else ""

@@ -181,14 +181,14 @@ class Region:
         """
         self.structure, self.rng, self.rule, self.taken = structure, rng, rule, taken
         self.space, self.fixed, self.known = structure.space, structure.fixed, known
-        self._donors = known[:0]
+        self._donors = known
         self.free: Ints = np.flatnonzero(np.isnan(self.fixed))
         self.moves = Moves(self.space, self.free, rng)
 
     def imputing_from(self, points: Floats) -> "Region":
         """A copy in which a candidate that changes its branch may take values from these points.
 
-        Only paper mode does this, to keep its steps. The other strategies do better with draws.
+        With the best points first, a branch is then judged as it is when tuned.
         """
         region = copy.copy(self)
         region._donors = points

@@ -5,7 +5,7 @@ Running trials count as if they had returned the posterior mean, which is the Kr
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -104,6 +104,7 @@ class BayesianSearch:
         targets, order = targets_and_order(trials, region.rng)
         fit, points = self._window.matrix(region.rng).fit(targets), self._study.points(trials)
         own_incumbents = BranchIncumbents(region.space, region.known, points, targets)
+        context = replace(context, region=(region := region.imputing_from(points[order])))
         incumbent, parents = self._incumbent(context, fit, targets, order)
         score = self._score(context, fit, targets, incumbent, own_incumbents)
         if (best := best_mutation(score, region, parents, _STEP_UNITS)) is None:

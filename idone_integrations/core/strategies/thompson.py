@@ -8,6 +8,7 @@ trials and is in the same run.
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -192,6 +193,7 @@ class ThompsonSampler:
         fit, run.unread = memory.update(run.unread, context.history), []
         targets, order = targets_and_order(memory.observations, region.rng)
         points = self._study.points(memory.observations)
+        context = replace(context, region=(region := region.imputing_from(points[order])))
         # Equation 6 would crowd many trials, or trials at once, around one point.
         widens = len(context.history) > MEMORY_TRIALS or len(context.running) > 0
         draw = self._draw(
