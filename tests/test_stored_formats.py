@@ -34,6 +34,7 @@ from idone_integrations.optuna_sampler.storage import (
     is_planned,
     latest_held_values,
     read_plan,
+    was_ended_as_forbidden,
     was_told_by_tune,
 )
 
@@ -257,3 +258,16 @@ def test_the_digest_is_that_of_the_code_that_runs(tmp_path):
     programs = start + digest, start + upgrade + digest, start + digest
     before, during, after = (python("-c", program, cwd=tmp_path) for program in programs)
     assert before == during != after
+
+
+def test_the_mark_of_a_trial_that_was_ended_as_forbidden():
+    trial = run(grid, 1).trials[0]
+    trial.system_attrs = json.loads((FIXTURES / "forbidden-1.json").read_text())
+    assert was_ended_as_forbidden(trial)
+
+
+def test_a_checkpoint_with_constraints():
+    (search := IDONESearch()).restore(FIXTURES / "constraints-5.checkpoint")
+    assert search.recommend().params == {"x": 3}
+    search.on_trial_complete("running", {"loss": -5, "excess": 1})
+    assert search.recommend().params == {"x": 3}

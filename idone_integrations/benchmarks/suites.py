@@ -13,6 +13,7 @@ from .problems.branches import BRANCHINGS
 from .problems.curves import Replay, find_recordings
 from .problems.functions import FULL_NAMES, INTEGER_NAMES, LONG_NAMES, find_function
 from .problems.jobs import JOBS
+from .problems.limits import LIMITED, limits_report
 from .problems.real import (
     REAL_NAMES,
     OnTable,
@@ -185,6 +186,11 @@ SUITES = {
         seeds=16,
         marks=(50, 100, 400),
         digits=3,
+    ),
+    "limits": Suite(
+        lambda args: _chosen(args.problems, {each.name: each for each in LIMITED}),
+        seeds=16,
+        report=lambda results, _: limits_report(results),
     ),
     "answers": Suite(
         _questioned,

@@ -1,8 +1,11 @@
 """Checks of users' arguments. An error names the argument, its value and what was expected."""
 
 import math
+from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 _Function = TypeVar("_Function")
 
@@ -46,3 +49,13 @@ def function(name: str, value: _Function | None, of: str) -> _Function | None:
     if value is not None and not callable(value):
         raise ValueError(f"{name} must be a function of {of}, got {value!r}.")
     return value
+
+
+def constraint_values(returned: Any) -> tuple[float, ...]:
+    """What a `constraints_func` has returned."""
+    if not np.iterable(returned) or isinstance(returned, str | Mapping):
+        raise ValueError(f"constraints_func must return a list of numbers, got {returned!r}.")
+    numbers = [number("Each value of constraints_func", value) for value in returned]
+    if any(map(math.isnan, numbers)):
+        raise ValueError(f"Constraint values cannot be NaN; constraints_func gave {numbers}.")
+    return tuple(numbers)

@@ -91,7 +91,9 @@ def first_value(name: str, axis: Axis, request: Request, options: Options, place
     first = _quantile(options, name, axis, request.number, centred=place < _MOST_CENTRED_NEW_NAMES)
     spare = np.empty(0)
     if request.rule is not None:
-        spare = np.random.default_rng([options.seed, request.number]).random(256)
+        spare = np.append(
+            np.random.default_rng([options.seed, request.number]).random(1024), [0, 1]
+        )
     space = Space({name: axis}) if isinstance(axis, Choice) else _space_of(axis)
     positions = space.off_bounds(space.from_quantiles(np.append(first, spare), 0), 0).tolist()
     for value in (to_value(axis, position) for position in dict.fromkeys(positions)):
@@ -120,12 +122,16 @@ def _quantile(options: Options, name: str, axis: Axis, number: int, *, centred: 
     return options.knowledge.start_quantile(share, name, axis, centred=centred, is_first=not number)
 
 
-LAST_WARM_START_TRIAL = 100  # A longer study knows better than its warm starts.
 _FILLINGS = 16  # So many draws are tried for the parameters that a warm start does not name.
 
 
 def next_warm_start(
-    warm_starts: Floats, region: Region, filling: Floats, running: Floats, given: Set[int]
+    warm_starts: Floats,
+    region: Region,
+    filling: Floats,
+    ended: Floats,
+    running: Floats,
+    given: Set[int],
 ) -> tuple[int, Floats] | None:
     """The index and the point of the first warm start that may run and has not been tried.
 
@@ -138,9 +144,7 @@ def next_warm_start(
         points = _completed(warm_start, region, filling)
         has_it = region.space.off_bounds(warm_start) == points
         named = has_it[has_it.sum(axis=1).argmax()] & np.isnan(region.fixed)
-        if named.any() and not _is_tried(
-            warm_start[named], region.known[:, named], running[:, named]
-        ):
+        if named.any() and not _is_tried(warm_start[named], ended[:, named], running[:, named]):
             for point in region.admit(points[has_it[:, named].all(axis=1)], most=1):
                 return index, _as_named(point, warm_start, named, region)
     return None
@@ -161,11 +165,11 @@ def _completed(warm_start: Floats, region: Region, filling: Floats) -> Floats:
     )
 
 
-def _is_tried(positions: Floats, known: Floats, running: Floats) -> bool:
+def _is_tried(positions: Floats, ended: Floats, running: Floats) -> bool:
     """A running trial may not have shown all of its values yet."""
     shown = np.where(np.isnan(running), positions, running)[~np.isnan(running).all(axis=1)]
     return bool(
-        np.isclose(np.vstack([known, shown]), positions, rtol=1e-5, atol=0).all(axis=1).any()
+        np.isclose(np.vstack([ended, shown]), positions, rtol=1e-5, atol=0).all(axis=1).any()
     )
 
 

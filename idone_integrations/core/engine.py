@@ -16,10 +16,9 @@ import numpy as np
 from .acquisition.context import AcquisitionContext, CostModel
 from .acquisition.feasibility import Feasibility, should_avoid_stops
 from .acquisition.priors import OptimumPrior
-from .acquisition.region import PATIENCE_POINTS, Region, Rule, Structure
+from .acquisition.region import Region, Rule, Structure, nothing_allowed
 from .arrays import Floats
 from .design import (
-    LAST_WARM_START_TRIAL,
     Request,
     design_point,
     next_warm_start,
@@ -30,7 +29,6 @@ from .design import (
 from .models import Pairwise, check_size
 from .options import Options
 from .space.axes import Axis, Choice, contains, count_levels, on_open_bound, same_kind
-from .space.conditions import Layout
 from .space.encoding import Params, Space
 from .strategies.default import DefaultSearch
 from .strategies.paper import PaperSearch
@@ -130,7 +128,7 @@ class Engine:
         return key in self._catch_up().tried.keys or key in space.fingerprints(self._others(trial))
 
     def _chooser(self, trial: TrialId | None, request: Request) -> "_Chooser":
-        return _Chooser(self.options, self.layout, self._catch_up(), self._others(trial), request)
+        return _Chooser(self.options, self.study, self._catch_up(), self._others(trial), request)
 
     def _others(self, trial: TrialId | None) -> Floats:
         running = self.study.running.items()
@@ -225,11 +223,12 @@ class _Chooser:
     """Finds the point for one request. `running` has the points of the other running trials."""
 
     def __init__(
-        self, options: Options, layout: Layout, models: _Models, running: Floats, request: Request
+        self, options: Options, study: Study, models: _Models, running: Floats, request: Request
     ) -> None:
-        self._options, self._layout, self._models = options, layout, models
+        self._options, self._models = options, models
+        self._study, self._layout = study, study.layout
         self._running, self._request = running, request
-        self._busy = set(layout.space.fingerprints(running))
+        self._busy = set(study.layout.space.fingerprints(running))
         self.warm_start = request.warm_start
 
     def untried(self) -> Floats | None:
@@ -248,7 +247,7 @@ class _Chooser:
         if point is None and not self._request.space_known:
             point = self._choose(_NOTHING, _NOTHING, None)
         if point is None:
-            raise ValueError(self._nothing_allowed())
+            raise ValueError(nothing_allowed(self._request.fixed))
         return point
 
     def exhausted(self) -> bool:
@@ -256,7 +255,7 @@ class _Chooser:
         if len(self._region(self._models.tried.keys, self._busy, rule).find()):
             return False
         if not len(self._region(_NOTHING, _NOTHING, rule).find()):
-            raise ValueError(self._nothing_allowed())
+            raise ValueError(nothing_allowed(self._request.fixed))
         return True
 
     def situation(self) -> object:
@@ -269,14 +268,18 @@ class _Chooser:
         models, request, known = self._models, self._request, self._models.warm_starts
         # In a space that is still coming to light, it cannot be told which have been tried.
         may_give_one = request.space_known or self.warm_start is not None
-        if not (len(known) and may_give_one) or models.count > LAST_WARM_START_TRIAL:
+        is_left = self.warm_start is not None or len(models.given_warm_starts) < len(known)
+        if not (may_give_one and is_left):
             return None
         region = self._region(models.tried.keys, self._busy, request.rule)
         filling = design_point(self._options, models.history, region, request.number)
         if self.warm_start is not None:
             return point_of_warm_start(known[self.warm_start], region, filling)
-        given = models.given_warm_starts
-        if (found := next_warm_start(known, region, filling, self._running, given)) is None:
+        given, ended = models.given_warm_starts, self._study.points(models.history)
+        if (found := next_warm_start(known, region, filling, ended, self._running, given)) is None:
+            # In a young study, a branch may yet come to light in which one of them fits.
+            if models.count > _LATEST_TRIALS and not request.fixed:
+                given.update(range(len(known)))
             return None
         self.warm_start, point = found
         if not request.fixed:
@@ -305,14 +308,6 @@ class _Chooser:
         rng = np.random.default_rng([self._options.seed, request.number, request.attempt])
         known = np.vstack([self._models.latest_points(), self._running[-_MOST_RUNNING_TRIALS:]])
         return Region(structure, rng, rule, (tried, busy), known)
-
-    def _nothing_allowed(self) -> str:
-        given = f" that has {self._request.fixed}" if self._request.fixed else ""
-        return (
-            f"allowed returned false for every point{given} that was put to it (the whole space, "
-            f"or {PATIENCE_POINTS:,} points of a larger one). Loosen the rule, or build it into "
-            "the ranges."
-        )
 
 
 class Tried:

@@ -16,7 +16,6 @@ import numpy as np
 from .arrays import Floats, Ints
 from .forecast.curves import AGES, Curve, TimeScale
 from .forecast.incumbents import (
-    GUESSED_LENGTH,
     Incumbents,
     Peers,
     RunningIncumbents,
@@ -26,7 +25,7 @@ from .forecast.incumbents import (
 from .forecast.network import Features, Forecast, fitted_network
 from .forecast.results import CANDIDATES, Finished
 from .space.conditions import DeclaredLayout
-from .study.estimates import LATEST_STOPPED
+from .study.estimates import LATEST_STOPPED, Group
 from .study.observation import Ending, Observation, Origin, Outcome
 from .study.study import Study
 
@@ -64,6 +63,7 @@ class StoppingPolicy:
         self.study, self._forecast, self._boldness = study, forecast, boldness
         self._forgotten = forgotten
         self._compared: list[Observation] = []
+        self._group = Group()
         self.incumbents: Incumbents | None = None
         self._context: tuple[Peers, ForcedCompletion] | None = None
         self._start_over()
@@ -80,7 +80,10 @@ class StoppingPolicy:
     def to_plain(self) -> dict[str, Any]:
         """The curves of the complete trials, with their results, and of the latest stopped ones."""
         self._catch_up()
-        kept = [*filter(_finished, self.study.ended), *self._stopped]
+        kept = [
+            *filter(_finished, filter(self.study.is_eligible, self.study.ended)),
+            *self._stopped,
+        ]
         trials = [
             (trial.row, trial.curve.to_plain(), trial.values[0] if trial.complete else None)
             for trial in kept
@@ -93,24 +96,29 @@ class StoppingPolicy:
         curve: Curve,
         running: Callable[[], Sequence[Curve]] = list,
         cap: float | None = None,
+        params: Mapping[str, Any] | None = None,
         compares: Callable[[Observation], bool] = lambda trial: True,
     ) -> bool:
         """`running` gives the other running trials, and `cap` is the last step that any may reach.
 
-        Of the study's incumbents, the trial has to beat only those with which it `compares`.
+        Of the study's incumbents, the trial has to beat only those with which it `compares`, and
+        whose reports are on the same scale as those of a trial with these `params`.
         """
         self._catch_up()
-        self._choose_incumbents(compares)
+        group = self.study.forecasts.group_of(params or {}, self.study.layout.space)
+        if group != self._group:
+            self._group, self._context = group, None
+        self._choose_incumbents(lambda trial: group.has(trial) and compares(trial))
         if (cap is not None and curve.end >= cap) or -math.inf in curve.values:
             return False
         if not math.isfinite(curve.values[-1, 0]):
-            return self._has_diverged(curve, running, cap)
+            return self._has_diverged(curve, running)
         if (incumbents := self.incumbents) is None:
-            return self._trails(curve, running(), cap)
+            return group.name is None and self._trails(curve, running(), cap)
         if incumbents.may_be_at_its_end(curve) or not incumbents.link.reports_are_progress:
             return False
         peers, forced = self._context = self._context or self._context_of(incumbents)
-        row = incumbents.time_scale.row(curve, 0)
+        row = incumbents.aligned_row(curve)
         if not len(row) or AGES[len(row) - 1] < incumbents.first_age or forced.applies_to(row):
             return False
         return self._is_not_worth_it(peers, curve, row, cap, forced.spent)
@@ -147,9 +155,7 @@ class StoppingPolicy:
         peers = Peers(incumbents, self._stopped_curves(), self._count + len(running))
         return self._is_not_worth_it(peers, curve, row[:reach], cap, peers.trials + 1)
 
-    def _has_diverged(
-        self, curve: Curve, running: Callable[[], Sequence[Curve]], cap: float | None
-    ) -> bool:
+    def _has_diverged(self, curve: Curve, running: Callable[[], Sequence[Curve]]) -> bool:
         """A curve without numbers has diverged only if another trial had some at this stage."""
         # Even an anomalous trial shows at which steps there are numbers.
         latest = (self.study.ended[row] for row in self._latest)
@@ -161,13 +167,11 @@ class StoppingPolicy:
             if incumbents.may_be_at_its_end(curve):
                 return False
             others = [each.curve for each in complete]
-            age = incumbents.time_scale.age(curve)
-            length = incumbents.length(age, cap)
         else:
-            others, age, length = list(running()), len(curve.steps), GUESSED_LENGTH
+            others = list(running())
         if not any(has_numbers_beside(other, curve) for other in others):
             return False
-        return has_diverged(curve, [*others, *self._stopped_curves()], age, length)
+        return has_diverged(curve, [*others, *self._stopped_curves()])
 
     def _start_over(self) -> None:
         # These are rows of complete trials.
@@ -207,11 +211,13 @@ class StoppingPolicy:
             )
 
     def _stopped_curves(self) -> list[Curve]:
-        return [trial.curve for trial in self._stopped if trial.curve]
+        return [trial.curve for trial in self._stopped if trial.curve and self._group.has(trial)]
 
     def _context_of(self, incumbents: Incumbents) -> tuple[Peers, "ForcedCompletion"]:
         peers = Peers(incumbents, self._stopped_curves(), self._count)
-        in_a_row = sum(trial.row > self._latest[-1] for trial in self._stopped)
+        in_a_row = sum(
+            trial.row > self._latest[-1] for trial in self._stopped if self._group.has(trial)
+        )
         return peers, ForcedCompletion(peers, self._count_complete, in_a_row)
 
 
@@ -276,10 +282,9 @@ class ForcedCompletion:
 
 _IN_A_ROW = 3
 _MARGIN = 1.5  # A gap must be so many times as long as any from which a trial has come back.
-_LATEST_FIRST_NUMBER = 0.5  # A first number is overdue after this share of the training.
 
 
-def has_diverged(curve: Curve, others: Sequence[Curve], age: float, length: float) -> bool:
+def has_diverged(curve: Curve, others: Sequence[Curve]) -> bool:
     """A metric may be measured only now and then, or have no value until a first episode ends."""
     own = _numbered(curve)
     lacking = len(curve.steps) - 1 - own.max(initial=-1)
@@ -289,10 +294,7 @@ def has_diverged(curve: Curve, others: Sequence[Curve], age: float, length: floa
     if len(own):
         gaps = [np.diff(each).max(initial=1) - 1 for each in (own, *numbered)]
         return bool(lacking > _MARGIN * max(gaps))
-    # Each trial that never gave a number makes it likelier that this one will not.
-    patience = _LATEST_FIRST_NUMBER * length / (1 + len(others) - len(numbered))
-    is_overdue = age > patience or np.isinf(curve.values[-1, 0])
-    return bool(is_overdue and lacking > _MARGIN * max((each[0] for each in numbered), default=0))
+    return bool(lacking > _MARGIN * max((each[0] for each in numbered), default=0))
 
 
 def has_numbers_beside(other: Curve, curve: Curve) -> bool:

@@ -26,7 +26,7 @@ from .space.axes import Axis, Choice, Float, Int, choice_index
 from .space.conditions import Layout
 from .space.encoding import Params
 from .study.endings import OpenEnding
-from .study.observation import Ending, Observation, Origin
+from .study.observation import RERUN, Ending, Observation, Origin
 from .study.study import Study
 
 FORMAT = 5
@@ -138,9 +138,6 @@ def params_from_plain(axes: Mapping[str, Axis], plain: Params) -> Params:
         name: axis.choices[value] if isinstance(axis := axes[name], Choice) else value
         for name, value in plain.items()
     }
-
-
-RERUN = "rerun"  # An `Optimizer` has this in the place of a rerun's number.
 
 
 def engine_to_plain(engine: Engine) -> Plain:

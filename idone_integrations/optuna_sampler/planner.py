@@ -6,9 +6,10 @@ the objective asks for something else. `StudyRecord` is what it keeps for one st
 
 import copy
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import optuna
@@ -21,7 +22,7 @@ from ..core.acquisition.priors import (
     log_use_of_sources,
     warn_of_unknown_names,
 )
-from ..core.acquisition.region import as_rule
+from ..core.acquisition.region import Allowed, Rule, as_rule
 from ..core.design import Request, first_value
 from ..core.engine import Engine
 from ..core.models import check_size
@@ -34,8 +35,9 @@ from ..core.study.study import Study
 from . import storage
 from .distributions import native
 from .reader import StudyReader
-from .rules import Rules
+from .rules import PartialPoint, Rules, may_pass
 from .storage import all_trials, publish_plan
+from .under_tune import is_told_by_tune
 
 
 @dataclass
@@ -251,7 +253,10 @@ class Planner:
         elif not (self._follows_the_plan() and self._fits(name, axis)):
             self._replan(name, axis)
         layout.asked_after(name, self._trial.params)
-        return native(axis, plan.params[name])
+        value = native(axis, plan.params[name])
+        if self._allowed is not None:
+            self._end_if_forbidden(self._allowed, name, value)
+        return value
 
     def is_last(self, *, complete: bool) -> bool:
         """Whether this trial, whose result is not stored yet, uses up the space and the queue."""
@@ -265,6 +270,28 @@ class Planner:
         held = self._held_fixed()
         rule = as_rule(self._allowed, (KeyError,))
         return record.engine.exhausted(Request(len(all_trials(study)), rule, held))
+
+    def _end_if_forbidden(self, allowed: Allowed, name: str, value: Any) -> None:
+        """No value of this parameter was allowed beside the earlier ones, so it must not train.
+
+        That happens while the space is coming to light. A rule that looks for more names, and has
+        been false from the start, may still be met by a later value.
+        """
+        had = self._trial.params
+        others = self._plan.fixed | self._plan.params | had
+        del others[name]
+        before, after = PartialPoint(others), PartialPoint(others | {name: value})
+        if after.passes(allowed):
+            return
+        # If it is false for good without this value, the user's own values have made it so.
+        if not before.passes(allowed) and (before.is_enough or not after.is_enough):
+            return
+        # This raises the usual error if the rule allows no point at all.
+        self._record.engine.exhausted(Request(self._trial.number, partial(may_pass, allowed)))
+        # Ray's OptunaSearch would end its whole job.
+        if not is_told_by_tune():
+            storage.mark_as_forbidden(self._study, self._trial)
+            raise optuna.TrialPruned(f"allowed admits no value of {name!r} beside {had}.")
 
     def _fits(self, name: str, axis: Axis) -> bool:
         whole, params = self._record.layout.axes.get(name), self._plan.params
@@ -354,9 +381,24 @@ class Planner:
         is_alone = record.layout.known and record.study.running.keys() <= {self._trial.number}
         if warm_start is None and is_alone and name in options.knowledge.prior:
             warm_start = 0  # The best guess serves for a branch that the first trial did not enter.
-        rule = as_rule(self._allowed, (Exception,))
-        request = Request(self._trial.number, rule, params, warm_start=warm_start)
-        params[name] = first_value(name, axis, request, options, place=len(self._trial.params))
+        context, place = self._plan.fixed | params, len(self._trial.params)
+        for rule in self._rules_for_one_value(name, axis):
+            request = Request(self._trial.number, rule, context, warm_start=warm_start)
+            params[name] = first_value(name, axis, request, options, place)
+            if rule is None or rule(context | {name: params[name]}):
+                return
+
+    def _rules_for_one_value(self, name: str, axis: Axis) -> Iterator[Rule | None]:
+        """First one that leaves room for the names to come, guessing that they have this range."""
+        if (allowed := self._allowed) is None:
+            yield None
+            return
+        if not isinstance(axis, Choice):
+            yield lambda params: any(
+                PartialPoint(params, guess).passes(allowed)
+                for guess in (params[name], axis.low, axis.high)
+            )
+        yield lambda params: PartialPoint(params).passes(allowed)
 
     def _follows_the_plan(self) -> bool:
         plan = self._plan

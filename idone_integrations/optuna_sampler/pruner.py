@@ -106,12 +106,14 @@ class _StudyPolicy:
         def compares(incumbent: Observation) -> bool:
             return _lies_within(incumbent, stored.distributions)
 
-        stops = self._policy.should_stop(self._curve(trial), other_curves, cap, compares)
+        stops = self._policy.should_stop(
+            self._curve(trial), other_curves, cap, stored.params, compares
+        )
         self._forecast_at[number] = 0 if stops else len(reports)
         return stops
 
     def _curve(self, trial: FrozenTrial) -> Curve:
-        return Curve.of_numbers(trial.intermediate_values, self.reader.study.signs[0])
+        return Curve.of_numbers(trial.intermediate_values, self.reader.sign_of_reports)
 
 
 def _is_infeasible(trial: FrozenTrial) -> bool:

@@ -1,6 +1,7 @@
 """The one reader of an Optuna study's trials, for the sampler, the pruner and the summary."""
 
 import warnings
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -10,6 +11,7 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from ..core.forecast.curves import Curve
+from ..core.forecast.results import Finished, run_backwards
 from ..core.models import MOST_PARAMETERS
 from ..core.space.encoding import Params
 from ..core.space.inference import LearntLayout
@@ -20,6 +22,8 @@ from .distributions import Translator
 from .rules import Rules, fixed_values, rules_of
 from .storage import all_trials, constraints_of, find_trial
 from .under_tune import reports_if_ended_by_tune
+
+_TRIALS_FOR_DIRECTION = 9
 
 
 def read_study(study: optuna.Study, rules: Rules | None = None) -> Study:
@@ -75,6 +79,8 @@ class StudyReader:
         self.errors: list[str] = []
         self._unchecked: set[int] = set()  # A constraints_func has failed on them.
         self._bookmark = Bookmark()
+        self.sign_of_reports = self.study.signs[0]  # It is -1 if higher ones are better.
+        self._latest_complete: deque[FrozenTrial] = deque(maxlen=_TRIALS_FOR_DIRECTION)
 
     def follows(self, study: optuna.Study, trials: Sequence[FrozenTrial]) -> bool:
         same = (study.study_name, _signs(study)) == (self.name, self.study.signs)
@@ -94,6 +100,11 @@ class StudyReader:
             self._read_unfinished(trial)
         if finished:
             self._rule_out()
+        if reporting := [
+            t for t in finished if t.state == TrialState.COMPLETE and t.intermediate_values
+        ]:
+            self._latest_complete.extend(reporting)
+            self._learn_direction()
         return len(unread) > 1
 
     def judge_anew(self) -> None:
@@ -109,7 +120,7 @@ class StudyReader:
         if reports := reports_if_ended_by_tune(trial):
             ending = Ending.DONE
         if len(signs) == 1 and (reports := reports or trial.intermediate_values):
-            curve = Curve.of_numbers(reports, signs[0])
+            curve = Curve.of_numbers(reports, self.sign_of_reports)
             values = curve.values[-1].tolist() if pruned else values
         origin = Origin.OTHER_STUDY if is_foreign else self._origin_of(trial)
         cost = self._cost_of(trial) if values else None
@@ -138,7 +149,10 @@ class StudyReader:
             self.study.count_unseen_failures += trial.state == TrialState.FAIL
             return
         axes = self.translator.stored_axes(trial.distributions)
-        self.layout.learn(axes, trial.params, whole=trial.state == TrialState.COMPLETE)
+        if storage.was_ended_as_forbidden(trial):  # It says nothing of which names a trial has.
+            self.layout.declare_all(axes)
+        else:
+            self.layout.learn(axes, trial.params, whole=trial.state == TrialState.COMPLETE)
         self.study.ranges.note(trial.number, axes, trial.params)
         self.stored.read(trial)
         outcome = self.outcome_of(trial, is_foreign=is_foreign)
@@ -146,6 +160,22 @@ class StudyReader:
             outcome = replace(outcome, constraints=self._constraints_today(trial))
         if not self._is_allowed(self.study.finish(trial.number, outcome)):
             self.forbidden.add(trial.number)
+
+    def _learn_direction(self) -> None:
+        """Reports need not improve in the study's direction. If they turn, so do all curves."""
+        (sign, *others), study = self.study.signs, self.study
+        latest = (
+            Finished(Curve.of_numbers(trial.intermediate_values, sign), sign * trial.values[0])
+            for trial in self._latest_complete
+        )
+        if others or not (usable := [trial for trial in latest if trial.is_usable]):
+            return
+        if (learnt := -sign if run_backwards(usable) else sign) == self.sign_of_reports:
+            return
+        self.sign_of_reports = learnt
+        for trial in list(study.ended):
+            if trial.curve is not None:
+                study.revise(replace(trial, curve=replace(trial.curve, values=-trial.curve.values)))
 
     def _is_allowed(self, trial: Observation) -> bool:
         """Any but a complete trial may have ended before it had all its parameters."""

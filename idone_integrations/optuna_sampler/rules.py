@@ -1,12 +1,10 @@
 """The user's rules for a study, found through whatever wraps our sampler."""
 
 import itertools
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
@@ -38,13 +36,62 @@ class Rules:
         return rule is None or rule(own)
 
     def constraints(self, trial: FrozenTrial) -> tuple[float, ...]:
-        returned = self.constraints_func(trial) if self.constraints_func else ()
-        if not np.iterable(returned) or isinstance(returned, str | Mapping):
-            raise ValueError(f"constraints_func must return a list of numbers, got {returned!r}.")
-        numbers = [checks.number("Each value of constraints_func", value) for value in returned]
-        if any(map(math.isnan, numbers)):
-            raise ValueError(f"Constraint values cannot be NaN; constraints_func gave {numbers}.")
-        return tuple(numbers)
+        return checks.constraint_values(
+            self.constraints_func(trial) if self.constraints_func else ()
+        )
+
+
+class PartialPoint(dict[str, Any]):
+    """Some of a trial's parameters, which notes whether a rule has looked for others.
+
+    With a `guess`, every name that it lacks has that value.
+    """
+
+    def __init__(self, params: Mapping[str, Any], guess: Any = None) -> None:
+        super().__init__(params)
+        self._guess, self.is_enough = guess, True
+
+    def passes(self, allowed: Allowed) -> bool:
+        """A rule that raises has no objection, since it may only lack a name."""
+        try:
+            return bool(allowed(self))
+        except Exception:
+            return True
+
+    def __missing__(self, name: str) -> Any:
+        if self._guess is None:
+            raise KeyError(name)
+        return self._guess
+
+    def __contains__(self, name: object) -> bool:
+        self.is_enough &= super().__contains__(name)
+        return super().__contains__(name)
+
+    def get(self, name: str, default: Any = None, /) -> Any:
+        if name in self:
+            return self[name]
+        return default
+
+    def __iter__(self) -> Iterator[str]:
+        self.is_enough = False
+        return super().__iter__()
+
+    def __len__(self) -> int:
+        return len(self.keys())
+
+    def keys(self) -> Any:
+        return dict.fromkeys(iter(self)).keys()
+
+    def values(self) -> Any:
+        return [self[name] for name in self]
+
+    def items(self) -> Any:
+        return [(name, self[name]) for name in self]
+
+
+def may_pass(allowed: Allowed, params: Params) -> bool:
+    """Whether these parameters pass the rule, or it looks for further ones."""
+    return (point := PartialPoint(params)).passes(allowed) or not point.is_enough
 
 
 def rules_of(sampler: BaseSampler) -> Rules | None:

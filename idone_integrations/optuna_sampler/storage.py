@@ -22,7 +22,7 @@ from .distributions import native, to_axis
 REPEAT = "idone:repeat"  # This user attribute of a rerun counts its point's earlier runs.
 _FORMAT = 1
 _PLAN_KEY, _VERDICTS_KEY = "idone:plan:{}", "idone:verdicts:{}"
-_TUNE_KEY, _RERUN_KEY = "idone:tune", "idone:rerun"
+_TUNE_KEY, _RERUN_KEY, _FORBIDDEN_KEY = "idone:tune", "idone:rerun", "idone:forbidden"
 _CHUNK = 1000  # So many characters, escaped once more, still fit an SQL storage's 2,048.
 
 
@@ -73,6 +73,15 @@ def publish_plan(
 
 def mark_as_told_by_tune(study: Study, trial: FrozenTrial) -> None:
     _set_attribute(study, trial, _TUNE_KEY, _FORMAT)
+
+
+def mark_as_forbidden(study: Study, trial: FrozenTrial) -> None:
+    _set_attribute(study, trial, _FORBIDDEN_KEY, _FORMAT)
+
+
+def was_ended_as_forbidden(trial: FrozenTrial) -> bool:
+    """Whether the sampler ended it in the middle of its parameters, since none would be allowed."""
+    return _FORBIDDEN_KEY in trial.system_attrs
 
 
 def was_told_by_tune(trial: FrozenTrial) -> bool:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..core.acquisition.priors import Guess, PriorKnowledge
+from ..core.acquisition.priors import PriorKnowledge, fits
 from ..core.space.axes import same_value
 from ..core.space.encoding import Params
 from .placeholders import is_placeholder, items_of
@@ -51,7 +51,7 @@ class _Paths:
         agreed: dict[str, list[Any]] = {}  # These labels fit all that was said of a choice.
         for path, given in self._flattened(prior, ""):
             leaves, choices = self._leaves.get(path, []), self._options.get(path, {})
-            fitting = [leaf for leaf in leaves if Guess.of(given, self._axes[leaf])]
+            fitting = [leaf for leaf in leaves if fits(given, self._axes[leaf])]
             guesses |= dict.fromkeys(fitting, given)
             if fitting:
                 continue
@@ -68,7 +68,7 @@ class _Paths:
                     stacklevel=5,
                 )
             else:
-                guesses[next(iter([*leaves, *choices]), path)] = given
+                guesses |= dict.fromkeys(leaves or [next(iter(choices), path)], given)
         return {name: labels[0] for name, labels in agreed.items() if labels} | guesses
 
     def _flattened(self, value: Any, prefix: str) -> Iterator[tuple[str, Any]]:

@@ -3,14 +3,16 @@
 import contextlib
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ray.air.constants import TRAINING_ITERATION
 from ray.tune.experiment import Trial
 from ray.tune.result import DONE, TIME_TOTAL_S
 from ray.tune.search.variant_generator import generate_variants
+from ray.tune.utils import flatten_dict
 
+from ..core import checks
 from ..core.acquisition.region import Allowed, Rule, as_rule
 from ..core.design import Request
 from ..core.engine import Engine
@@ -32,7 +34,12 @@ from .template import ParsedConfig, Template, child_of, walk
 Evaluated = tuple[Result, Any, str | bool | None, Sequence[float]]
 
 
+ConstraintsFunc = Callable[[Result], Sequence[float]]
+
+
 class Experiment:
+    constraints_func: ConstraintsFunc | None = None  # The searcher keeps it up to date.
+
     def __init__(
         self, template: Template, objectives: Objectives, engine: Engine, plain: Plain
     ) -> None:
@@ -40,7 +47,7 @@ class Experiment:
         self.objects = Objects(template, plain)
         # Tune sends no result with the end of a paused trial.
         self._last_results = SmallPickles(plain.get("last results"))
-        self._costs, self._complained = CostReader(), False
+        self._costs, self._complained, self._warned_of_constraints = CostReader(), False, False
 
     @property
     def study(self) -> Study:
@@ -135,7 +142,26 @@ class Experiment:
         if cost and latest and not failed:
             measure = cost if callable(cost) else lambda _: latest.seconds
             spent = self._costs.read(lambda: measure(last), trial, quietly=not last)
-        self.study.finish(trial, Outcome(params, values, ending, cost=spent))
+        was_cut_short = failed or ending in (Ending.STOPPED, Ending.CUT_OFF)
+        constraints = self.constraints_of(last, quietly=was_cut_short)
+        self.study.finish(trial, Outcome(params, values, ending, constraints, spent))
+
+    def constraints_of(self, last: Result, *, quietly: bool = True) -> dict[str, float]:
+        """None are known if the function fails, as when a trial was stopped before it measured."""
+        if self.constraints_func is None or not last:
+            return {}
+        try:
+            values = checks.constraint_values(self.constraints_func(flatten_dict(dict(last))))
+        except Exception as error:  # An error here would end the whole job.
+            if not (quietly or self._warned_of_constraints):
+                self._warned_of_constraints = True
+                warnings.warn(
+                    f"constraints_func failed on a trial's last result with {error!r}. Such a "
+                    "trial is never recommended.",
+                    stacklevel=3,
+                )
+            return {}
+        return {str(index): value for index, value in enumerate(values)} or {"0": 0.0}
 
     def has_result(self, trial: str) -> bool:
         return bool((ended := self.study.find(trial)) and ended.values)
@@ -155,7 +181,8 @@ class Experiment:
         for trial in list(filter(self.is_rerun, study.running)):
             if latest := study.latest_report(trial):
                 values = latest[1].values[: len(self.objectives.names)]
-                study.finish(trial, Outcome(study.running[trial], values, Ending.DONE))
+                constraints = self.constraints_of(self._last_results.get(trial, {}))
+                study.finish(trial, Outcome(study.running[trial], values, Ending.DONE, constraints))
 
     def recall(self, trial: LoggedTrial, suggested: Result, ending: Ending, cost: Cost) -> None:
         """Go through a trial of this job that the checkpoint has missed."""
@@ -208,7 +235,7 @@ class Experiment:
             warnings.warn("No result has today's constants: earlier ones are in use.", stacklevel=4)
         return study
 
-    def verdicts(self, allowed: Allowed | None) -> dict[str, frozenset[TrialId | None]]:
+    def verdicts(self, allowed: Allowed | None) -> Plain:
         """What a reader of the job's folder cannot see in the logs. See `logs.Setup`."""
         complete, undecided = (
             [t for t in self.study.ended if t.complete],
@@ -220,9 +247,14 @@ class Experiment:
         return {
             "complete": frozenset(trial.trial for trial in complete if trial.row not in undecided),
             "ruled_out": frozenset(trial.trial for trial in ruled_out),
+            "constraints": {
+                t.trial: dict(t.constraints) for t in self.study.ended if t.constraints
+            },
         }
 
     def _is_ruled_out(self, trial: Observation, allowed: Allowed | None) -> bool:
+        if (self.constraints_func or self.study.first_rows) and not trial.constraints:
+            return True
         rule = self._rule(allowed, self.objects.given[trial.trial])
         return not self._is_runnable(trial) or not (rule is None or rule(dict(trial.params)))
 

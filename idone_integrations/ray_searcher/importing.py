@@ -46,9 +46,12 @@ def read_job(job: LoggedJob, metric: str | None = None, mode: str | None = None)
             if (reported := objectives.from_result(result)) is not None:
                 values = reported
                 study.report(trial.trial_id, {result[TRAINING_ITERATION]: Report(values)})
-        study.finish(trial.trial_id, Outcome(params, values, ending))
+        constraints = job.setup.constraints.get(trial.trial_id, {})
+        row = study.finish(trial.trial_id, Outcome(params, values, ending, constraints)).row
+        # The searcher's checkpoint may be older than a trial.
+        if trial.trial_id in job.setup.ruled_out or (job.setup.constraints and not constraints):
+            study.ruled_out = {*study.ruled_out, row}
     study.names = objectives.names
-    study.ruled_out = {row for row, t in enumerate(trials) if t.trial_id in job.setup.ruled_out}
     study.id_of = lambda trial: trials[trial.row].trial_id
     study.config_of = lambda trial: dict(trials[trial.row].config)
     return study

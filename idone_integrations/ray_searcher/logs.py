@@ -8,7 +8,7 @@ import json
 import posixpath
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
 from typing import Any
 
@@ -134,6 +134,7 @@ class Setup:
         may_cut_off: Whether anything else may have ended trials, such as a time budget.
         complete: The trials that `IDONESearch` knows to have run their course.
         ruled_out: Those that it found to break `allowed`, or to lie outside the space.
+        constraints: What its `constraints_func` gave for each trial.
     """
 
     goals: tuple[tuple[Names, Names], ...] = ()
@@ -141,6 +142,7 @@ class Setup:
     may_cut_off: bool = True
     complete: frozenset[str] = frozenset()
     ruled_out: frozenset[str] = frozenset()
+    constraints: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, job: Folder) -> "Setup":

@@ -77,6 +77,9 @@ class IDONEScheduler(FIFOScheduler):
             metric, mode = _one_goal(metric, mode)
             if mode and self._mode in (None, mode):
                 self._metric, self._mode = metric, mode
+        for searcher in _searchers(tune_controller):
+            if isinstance(searcher, IDONESearch):
+                self._job_policy().is_feasible = searcher._is_feasible
         self._job_policy().add(trial)
 
     def on_trial_result(self, tune_controller: Any, trial: Trial, result: Result) -> str:

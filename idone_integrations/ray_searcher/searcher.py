@@ -16,7 +16,7 @@ from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher
 from ray.tune.search.repeater import TRIAL_INDEX
 
-from ..core import serialization
+from ..core import checks, serialization
 from ..core.acquisition.priors import check_knowledge
 from ..core.acquisition.region import Allowed, check_allowed
 from ..core.engine import Engine
@@ -30,7 +30,7 @@ from ..sources import summarize_sources
 from . import checkpoint
 from .aliases import in_terms_of
 from .checkpoint import notes_given
-from .experiment import Evaluated, Experiment
+from .experiment import ConstraintsFunc, Evaluated, Experiment
 from .importing import evaluated_points
 from .job import Job, Names, Result, beyond, check_metric, meets, own_parts
 from .logs import Folder, LoggedTrial, Setup
@@ -56,6 +56,8 @@ class IDONESearch(Searcher):
         stop_when_settled: End the experiment when more trials would gain little. A number is
             the least gain worth going on for, in the objective's units.
         allowed: A function of a config. No config is suggested for which it is false.
+        constraints_func: A function of a trial's last result. The trial is feasible if all the
+            numbers that it returns are 0 or less.
         cost: "duration", or a function of a trial's last result. Cheap configs are then
             preferred, unless dear ones promise enough more.
         prior: For some parameters a best guess, or a range (low, high) that holds the optimum four
@@ -88,6 +90,7 @@ class IDONESearch(Searcher):
         stop_when_exhausted: bool = False,
         stop_when_settled: bool | float = False,
         allowed: Allowed | None = None,
+        constraints_func: ConstraintsFunc | None = None,
         cost: Cost = None,
         prior: Mapping[str, Any] | None = None,
         source_studies: Sequence[Any] | None = None,
@@ -104,6 +107,9 @@ class IDONESearch(Searcher):
             summarize_sources(source_studies),
         )
         self._allowed, self._cost = check_allowed(allowed), check_cost(cost, "the last result")
+        self._constraints_func = checks.function(
+            "constraints_func", constraints_func, "the last result"
+        )
         self._queue, self._evaluated = _split_points(points_to_evaluate, evaluated_rewards)
         self._endings: dict[str, Ending] = {}  # These are IDONEScheduler's verdicts.
         self._configure(Job(space or None, metric, mode, own_parts(space, metric, mode)))
@@ -205,6 +211,7 @@ class IDONESearch(Searcher):
         saved._options = saved._options.overridden_by(self._options, self._given)
         saved._given = self._given
         saved._allowed, saved._cost = self._allowed or saved._allowed, self._cost or saved._cost
+        saved._constraints_func = self._constraints_func or saved._constraints_func
         saved._configure(job, resumed=self._starting or "space" not in new.own)
         if (experiment := saved._experiment) is not None:
             saved._queue += [p for p in self._queue if experiment.is_new(p, saved._queue)]
@@ -222,6 +229,7 @@ class IDONESearch(Searcher):
             "job": vars(self._job),
             "options": replace(options, knowledge=self._options.knowledge).to_plain(),
             "allowed": self._allowed,
+            "constraints_func": self._constraints_func,
             "cost": self._cost,
             "given": self._given,
             "endings": {trial: ending.name for trial, ending in self._endings.items()},
@@ -237,6 +245,7 @@ class IDONESearch(Searcher):
         job, options = Job.from_state(state), Options.from_plain(state["options"])
         template, objectives = job.template(), job.objectives()
         self._options, self._allowed, self._cost = options, state["allowed"], state.get("cost")
+        self._constraints_func = state.get("constraints_func")
         self._queue, self._evaluated = list(state["queue"]), list(state["evaluated"])
         self._experiment, self._asked, self._starting = None, 0, False
         self._endings = {trial: Ending[name] for trial, name in state.get("endings", {}).items()}
@@ -287,6 +296,12 @@ class IDONESearch(Searcher):
             experiment.recall(logged, trial.evaluated_params, logged.ending(Setup()), self._cost)
         return len(missed)
 
+    def _is_feasible(self, last: Result) -> bool:
+        """For IDONEScheduler, since no trial has to beat one that broke a constraint."""
+        if self._experiment is None or self._constraints_func is None:
+            return True
+        return max(self._experiment.constraints_of(last).values(), default=1) <= 0
+
     def _hear_verdict(self, trial_id: str, result: Result, ending: Ending) -> None:
         """From IDONEScheduler, which also sees the ends that a ConcurrencyLimiter holds back."""
         if self._experiment is not None and self._experiment.is_rerun(trial_id):
@@ -326,6 +341,8 @@ class IDONESearch(Searcher):
             metric = [metric] if isinstance(metric, str) else list(metric)
             mode = [mode] * len(metric) if isinstance(mode, str) else list(mode)
         self._job, self._metric, self._mode = job, metric, mode
+        if self._experiment is not None:
+            self._experiment.constraints_func = self._constraints_func
 
     def _release_all(self) -> None:
         """Tune sends no word of the trials that it cuts off when a job ends."""

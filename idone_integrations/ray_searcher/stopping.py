@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ray.air.constants import EXPR_RESULT_FILE, TRAINING_ITERATION
@@ -85,6 +86,7 @@ class JobPolicy:
         self._policy = StoppingPolicy.from_plain(earlier or {"trials": [], "count": 0})
         self._study, self._inherited = self._policy.study, len(self._policy.study)
         self._goal, self._time_attr = goal, time_attr
+        self.is_feasible: Callable[[Result], bool] = lambda last: True
         self._grace, self._max_t = grace, max_t
         self._stopping: set[str] = set()  # Tune has been told to stop them.
         self._reports: dict[str, ReportSequence] = {}
@@ -162,7 +164,9 @@ class JobPolicy:
         if reports.curve is not None and not reports.has_lost_count:
             # A summary of the folds may come last, without a time.
             values = self._goal.from_result(result) or reports.curve.values[-1].tolist()
-            self._study.finish(trial, Outcome({}, values, ending, curve=reports.curve))
+            row = self._study.finish(trial, Outcome({}, values, ending, curve=reports.curve)).row
+            if not self.is_feasible(result):
+                self._study.ruled_out = {*self._study.ruled_out, row}
 
     def _recall_restored(self) -> None:
         """Tune restores no scheduler, nor does it say which trials one had stopped."""

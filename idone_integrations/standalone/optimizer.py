@@ -13,11 +13,11 @@ from ..core.design import Request
 from ..core.engine import Engine
 from ..core.models import Model, check_size
 from ..core.options import Options
-from ..core.serialization import RERUN, engine_from_plain, engine_to_plain
+from ..core.serialization import engine_from_plain, engine_to_plain
 from ..core.space.axes import Axis, Choice, Float, Int
 from ..core.space.conditions import DeclaredLayout
 from ..core.space.encoding import Params
-from ..core.study.observation import CostReader, Observation, Origin, Outcome
+from ..core.study.observation import RERUN, CostReader, Observation, Origin, Outcome
 from ..core.study.study import Study
 from ..core.summary.contenders import Recommendation, recommend
 from ..sources import summarize_sources

@@ -269,10 +269,9 @@ def test_one_pruner_tells_two_studies_apart():
 @pytest.mark.parametrize(
     ("values", "step"),
     [
-        ([math.nan] * 20, 11),
+        ([math.nan] * 20, 3),
         ([math.inf] * 20, 3),
         ([1, 0.01, *[math.nan] * 18], 5),
-        ([math.nan] * 6 + [*FALLING[6:] - 0.1], None),
         ([1, 0.5, 0.3, *[math.inf] * 17], 6),
         ([1, 0.5, math.nan, *FALLING[3:]], None),
         ([1, *[-math.inf] * 19], None),
@@ -283,12 +282,14 @@ def test_values_that_are_no_ordinary_numbers(values, step):
 
 
 @pytest.mark.parametrize("floors", [[1], [1, 2]])
-def test_nan_is_stopped_among_flat_incumbents_and_ever_sooner(floors):
-    study, steps = study_with(*(0 * FALLING + floor for floor in floors)), []
-    for _ in range(4):
-        steps.append(stopped_at(study, [math.nan] * 20))
-        study.tell(study.trials[-1].number, state=TrialState.PRUNED)
-    assert steps == [11, 6, 4, 3]
+def test_nan_is_stopped_among_flat_incumbents(floors):
+    assert stopped_at(study_with(*(0 * FALLING + floor for floor in floors)), [math.nan] * 20) == 3
+
+
+def test_a_start_without_numbers_is_borne_once_a_trial_has_come_back_from_one():
+    late = np.where(np.arange(len(FALLING)) < 6, math.nan, FALLING)
+    assert stopped_at(study_with(late), late[:20] - 0.1) is None
+    assert stopped_at(study_with(late), [math.nan] * 20) == 10
 
 
 def test_a_metric_that_is_measured_now_and_then_has_diverged_only_after_a_longer_gap():
@@ -298,10 +299,13 @@ def test_a_metric_that_is_measured_now_and_then_has_diverged_only_after_a_longer
     assert stopped_at(study_with(sparse), np.where(steps > 5, math.nan, sparse - 0.1)) == 13
 
 
-def test_reports_that_go_the_wrong_way_stop_nothing():
-    rng = np.random.default_rng(0)
-    losses = [Curves(rng).smooth() for _ in range(20)]
-    assert replay([(from_one(1 - values), values[-1]) for values in losses]) == (0, 0)
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
+def test_the_direction_of_the_reports_is_learnt(direction):
+    def make_trial(rng):
+        losses = Curves(rng).smooth()
+        return from_one(3 - losses), losses[-1]
+
+    check_that_it_saves_steps_and_the_winner(make_trial, direction=direction)
 
 
 def test_a_curve_that_explodes_is_stopped():

@@ -244,3 +244,43 @@ def test_a_trial_that_resumed_late_is_no_incumbent_for_early_steps():
         return loss
 
     assert math.isclose(run(objective, 2, pruner=IDONEPruner()).best_value, 0.09)
+
+
+def test_reports_whose_scale_depends_on_a_choice_do_not_decide_it():
+    def objective(trial):
+        is_focal = trial.suggest_categorical("loss", ["focal", "cross-entropy"]) == "focal"
+        floor = floor_of(trial)
+        follow(trial, (0.25 if is_focal else 1) * (0.2 + floor + 1 / STEPS))
+        return floor / 2 + 0.03 * is_focal
+
+    studies = [run(objective, 40, seed=seed, pruner=IDONEPruner()) for seed in range(5)]
+    assert sum(study.best_params["loss"] == "cross-entropy" for study in studies) >= 4
+    assert np.mean([steps_of(study.trials) for study in studies]) < 0.85 * 40 * 30
+
+
+def test_a_score_that_stays_at_0_for_longer_in_good_trials():
+    def objective(trial):
+        floor = floor_of(trial)
+        epochs = np.maximum(STEPS - 3 - round(9 * trial.params["y"]), 0)
+        return follow(trial, (1 - floor) * (1 - np.exp(-epochs / 3)))
+
+    studies = [
+        run(objective, 40, seed=seed, pruner=IDONEPruner(), direction="maximize")
+        for seed in range(5)
+    ]
+    assert np.median([study.best_value for study in studies]) > 0.89
+    assert np.mean([steps_of(study.trials) for study in studies]) < 0.8 * 40 * 30
+
+
+@pytest.mark.parametrize("zeros", [1, 2, 20])
+def test_a_loss_that_ends_in_zeros_through_a_bug_is_no_incumbent(zeros):
+    def objective(trial):
+        curve = floor_of(trial) + 1 / STEPS
+        if trial.number == 3:
+            curve[-zeros:] = 0
+            for step, report in enumerate(curve, start=1):
+                trial.report(report, step)
+            return 0
+        return follow(trial, curve)
+
+    assert regret(run(objective, 30, pruner=IDONEPruner()).trials[4:]) < 0.003

@@ -57,9 +57,9 @@ def test_a_flat_path_names_a_parameter_in_each_option_that_it_fits(seed):
 @pytest.mark.parametrize(
     ("prior", "name"),
     [
-        ({"net": {"depth": 9}}, "net/depth"),
+        ({"net": {"depth": "9"}}, "net/depth"),
         ({"optimizer": {"name": "lion"}}, "optimizer"),
-        ({"optimizer/rate": 7}, "rate"),
+        ({"optimizer/rate": None}, "rate"),
         ({"act": "relu"}, "act"),
     ],
 )

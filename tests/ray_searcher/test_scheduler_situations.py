@@ -105,10 +105,11 @@ def test_folds_within_a_trial_are_compared_with_the_same_folds(summary):
     assert counts[3] < 10
 
 
-def test_nan_before_the_first_number_is_no_divergence():
-    late = np.where(EPOCHS > 6, 1 / EPOCHS, math.nan)
-    trials = [*falling(0.3, 0.2), results_of(late), results_of([math.nan] * 20)]
-    assert play(scheduler_for(), trials) == [20, 20, 20, 11]
+def test_nan_before_the_first_number_is_no_divergence_once_a_trial_has_come_back():
+    late, never = np.where(EPOCHS > 6, 1 / EPOCHS, math.nan), results_of([math.nan] * 20)
+    assert play(scheduler_for(), [*falling(0.3), never]) == [20, 3]
+    trials = [results_of(late + 0.1), results_of(late), never]
+    assert play(scheduler_for(), trials) == [20, 20, 10]
 
 
 def test_five_epochs_are_enough_to_stop_trials_that_learn_nothing():

@@ -22,6 +22,8 @@ from .maximise import Score
 from .priors import OptimumPrior
 from .region import Region
 
+LOG_LEAST_CHANCE = np.log(0.05)  # A point that is less likely to be feasible is out of reach.
+
 
 def log_expected_improvement(gain: Floats, deviation: Floats | float) -> Floats:
     z = np.maximum(gain / deviation, -1e4)
@@ -108,9 +110,16 @@ class AcquisitionContext:
         return np.asarray(log_chance + self.prior.log_weight(points) - log_price)
 
     def may_be_incumbent(self, observations: Sequence[Observation]) -> Bools:
-        """Which of the trials may be the one to improve on."""
+        """Which of the trials may be the one to improve on.
+
+        One that met a noisy constraint by luck may not, unless there is no other.
+        """
         count = [not o.violation and (o.complete or not self.must_complete) for o in observations]
-        return np.asarray(self.hold_today(observations) & count)
+        feasible: Bools = self.hold_today(observations) & count
+        if self.log_chance is None or not self.study.first_rows:
+            return feasible
+        likely = feasible & (self.log_chance(self.study.points(observations)) > LOG_LEAST_CHANCE)
+        return likely if likely.any() else feasible
 
     def hold_today(self, observations: Sequence[Observation]) -> Bools:
         """Which of the trials could run today, and within the region of this one proposal.

@@ -1,19 +1,27 @@
 """The chance that a trial will give a result and break no constraint.
 
 Each constraint has a Gaussian process, and the chances of meeting them multiply the acquisition
-function (Gardner and others, 2014). Failures are regressed as 0 or 1.
+function (Gardner and others, 2014). One that only says yes or no is classified, and failures are
+regressed as 0 or 1.
+
+The best point usually lies right at a limit, and the objective's model expects more just beyond it.
+So a candidate must also reach a least chance (Gelbart and others, 2014). No model's chances are
+exact there, so that bar follows the share of trials that do break a limit, as in adaptive conformal
+inference (Gibbs and Candes, 2021).
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_expit, log_ndtr, logit
 
 from ..arrays import Floats, Ints
+from ..gp.classification import classify
 from ..gp.kernel import kernel_units
 from ..gp.likelihood import KernelPrior
-from ..gp.posterior import KernelMatrix
+from ..gp.posterior import KernelFit, KernelMatrix
 from ..gp.targets import ranking
 from ..gp.window import Policy, Window
 from ..study.observation import Observation
@@ -30,6 +38,13 @@ _LOG_PENALTY_PER_RISK, _LOG_PENALTY_PER_EXCESS_RISK = 3, 300
 # These are the noise's prior shares of the variance.
 _FAILURE_NOISE_SHARE, _CONSTRAINT_NOISE_SHARE = 0.05, 0.01
 
+_INFEASIBLE_SHARE = 0.25  # The search aims at this share. With none, it could not find a limit.
+# The log odds of the least chance move by this rate times each trial's error, within these bounds.
+_ODDS_RATE, _LOG_ODDS_BOUNDS = 0.6, (-1.0, 5.0)
+_STEEPNESS = 1000  # A shortfall in log chance counts so many times, to outweigh any gain.
+# Behind a yes or no lies a quantity that is smoother than the step that the kernel has learnt.
+_LATENT_STRETCH, _LATENT_NOISE = 4, 1e-4
+
 
 class Feasibility:
     """Models of the failures and the constraints. Each is made when a trial first calls for it."""
@@ -38,6 +53,7 @@ class Feasibility:
         self._study = study
         self._windows: dict[_Targets, Window] = {}  # There is one for each kind of target.
         self._stops_read = 0
+        self._log_odds: float | None = None  # There is no least chance until a trial is feasible.
 
     def update(self, new: Sequence[Observation], history: Sequence[Observation]) -> None:
         """`new` are the last of `history`."""
@@ -47,6 +63,12 @@ class Feasibility:
             self._add(_failure_targets, new)
         if constrained := [observation for observation in new if observation.constraints]:
             self._add(_constraint_targets, constrained)
+        for trial in constrained:
+            if self._log_odds is None:
+                self._log_odds = None if trial.violation else -float(logit(_INFEASIBLE_SHARE))
+            elif not trial.imported:
+                moved = self._log_odds + _ODDS_RATE * (bool(trial.violation) - _INFEASIBLE_SHARE)
+                self._log_odds = float(np.clip(moved, *_LOG_ODDS_BOUNDS))
 
     def log_chance(
         self, rng: np.random.Generator, history: Sequence[Observation], *, avoid_stops: bool
@@ -57,7 +79,7 @@ class Feasibility:
         if avoid_stops:
             scores.append(_log_chance_of_no(_stop_targets, self._stops(history), rng))
         if constraints := self._windows.get(_constraint_targets):
-            scores.append(_within_constraints(constraints, rng))
+            scores.append(_within_constraints(constraints, self._log_odds, rng))
 
         space = self._study.layout.space
 
@@ -149,28 +171,30 @@ def _log_chance_of_no(targets_of: _Targets, window: Window, rng: np.random.Gener
     return score
 
 
-def _within_constraints(window: Window, rng: np.random.Generator) -> Score:
-    whole, rows = window.matrix(rng), _constraint_rows(window.observations)
-    scores = []
-    for known in np.unique(~np.isnan(rows), axis=0):
-        matrix = whole if known.all() else KernelMatrix.of(whole.kernel, whole.units[known])
-        scores.append(
-            _log_chance_of_meeting(matrix, rows[(np.isnan(rows) != known).all(axis=1)][:, known])
-        )
-    return lambda units: np.sum([score(units) for score in scores], axis=0)
-
-
-def _log_chance_of_meeting(matrix: KernelMatrix, rows: Floats) -> Score:
-    """The log chance of meeting some constraints that are all known of the same trials."""
-    fits = [matrix.fit(row) for row in rows]
+def _within_constraints(
+    window: Window, least_log_odds: float | None, rng: np.random.Generator
+) -> Score:
+    whole = window.matrix(rng)
+    fits = [_fit_of_constraint(whole, row) for row in _constraint_rows(window.observations)]
+    least = -np.inf if least_log_odds is None else log_expit(least_log_odds)
 
     def score(units: Floats) -> Floats:
-        similarity = fits[0].similarity(units)
-        unexplained = fits[0].unexplained(similarity) + matrix.kernel.noise
-        margins = [
-            -fit.mean(similarity) / np.sqrt(max(fit.prior_variance, 0.01) * unexplained)
-            for fit in fits
-        ]
-        return np.asarray(log_ndtr(margins).sum(axis=0))
+        log_chance = np.zeros(len(units))
+        for fit in fits:
+            similarity = fit.similarity(units)
+            unexplained = fit.unexplained(similarity) + fit.matrix.kernel.noise
+            deviation = np.sqrt(max(fit.prior_variance, 0.01) * unexplained)
+            log_chance += log_ndtr(-fit.mean(similarity) / deviation)
+        return np.asarray(log_chance - _STEEPNESS * np.maximum(least - log_chance, 0))
 
     return score
+
+
+def _fit_of_constraint(whole: KernelMatrix, row: Floats) -> KernelFit:
+    kernel, known = whole.kernel, ~np.isnan(row)
+    units, row = whole.units[known], row[known]
+    if len(np.unique(row)) == 2 and row.min() < 0 < row.max():  # It only says yes or no.
+        smoother = kernel.inverse_lengthscales / _LATENT_STRETCH
+        kernel = replace(kernel, inverse_lengthscales=smoother, noise=_LATENT_NOISE)
+        return classify(kernel, units, np.sign(row))
+    return (whole if known.all() else KernelMatrix.of(kernel, units)).fit(row)

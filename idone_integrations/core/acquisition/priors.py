@@ -27,6 +27,7 @@ from ..space.encoding import Params, Space, to_value
 from ..study.study import Study
 from .sources import SourceSummary
 
+_LOGGER = logging.getLogger("idone_integrations")
 _HELD = 0.8  # This is the chance that a guessed range holds the optimum.
 _GUESS_WIDTH = 0.4  # A best guess counts as a range that covers this share of its axis.
 _SURE_OF_CHOICE = 0.5  # With this chance a guessed choice is right, and otherwise all are alike.
@@ -44,14 +45,16 @@ class Guess:
 
     @classmethod
     def of(cls, given: Any, axis: Axis) -> "Guess | None":
-        """None if it does not fit the axis."""
+        """A number that the axis lacks moves to the nearest one. None if it is of another type."""
         if isinstance(axis, Choice):
             return _among_choices(given, axis)
-        if is_number(given) and contains(axis, given):
-            return _on_a_number(axis, float(given), float(given), is_range=False)
-        ends = _ends(given)
-        fits = ends is not None and axis.low <= ends[0] and ends[1] <= axis.high
-        return _on_a_number(axis, *ends, is_range=True) if ends and fits else None
+        if (ends := _ends((given, given) if is_number(given) else given)) is None:
+            return None
+        low, high = np.clip(ends, axis.low, axis.high).tolist()
+        if is_range := low < high or (not is_number(given) and ends[0] == ends[1]):
+            return _on_a_number(axis, low, high, is_range=is_range)
+        on_step = low if contains(axis, low) else float(Space({"": axis}).snap(np.array(low), 0))
+        return _on_a_number(axis, on_step, on_step, is_range=False)
 
     @property
     def knots(self) -> Floats:
@@ -75,10 +78,22 @@ def check_prior(prior: object) -> dict[str, Any]:
 
 
 def check_guess(name: str, given: Any, axis: Axis) -> None:
-    if Guess.of(given, axis) is None:
+    if (guess := Guess.of(given, axis)) is None:
         has_order = not isinstance(axis, Choice) or all(map(is_number, axis.choices))
         ranges = ", or a range (low, high) within it" if has_order else ""
         raise ValueError(f"prior[{name!r}] is {given!r}; expected a value of {axis}{ranges}.")
+    if not fits(given, axis):
+        message = "prior[%r] is %r, which is not within %s. There the first guess is %r."
+        _LOGGER.warning(message, name, given, axis, guess.value)
+
+
+def fits(given: Any, axis: Axis) -> bool:
+    """Whether it is a value of the axis, or a range within it."""
+    if contains(axis, given) or (ends := _ends(given)) is None:
+        return contains(axis, given)
+    if isinstance(axis, Choice):
+        return any(is_number(each) and ends[0] <= each <= ends[1] for each in axis.choices)
+    return axis.low <= ends[0] and ends[1] <= axis.high
 
 
 def is_number(value: object) -> bool:
@@ -98,6 +113,8 @@ def _among_choices(given: Any, axis: Choice) -> Guess | None:
     elif ends := _ends(given):
         numbers = sorted((each, i) for i, each in enumerate(axis.choices) if is_number(each))
         favoured = [i for each, i in numbers if ends[0] <= each <= ends[1]]
+    if not favoured and (nearest := _nearest(axis, ends[0] if (ends := _ends(given)) else given)):
+        favoured = [index := axis.choices.index(nearest[0])]
     if not favoured:
         return None
     count = len(axis.choices)
@@ -276,9 +293,6 @@ def log_prior_of_middle(space: Space, points: Floats) -> Floats:
     has_interior = ~space.unordered & (space.levels > 3) & ~is_absent(units)
     off_centre = np.where(has_interior, 2 * units.clip(0, 1) - 1, 0)
     return np.asarray(np.log(1 - 0.9 * off_centre**2).sum(axis=1) / 4)
-
-
-_LOGGER = logging.getLogger("idone_integrations")
 
 
 def check_knowledge(knowledge: PriorKnowledge, axes: Mapping[str, Axis]) -> None:

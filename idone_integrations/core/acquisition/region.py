@@ -273,3 +273,12 @@ class Region:
         points = np.where(kept, self.draw(count), corner)
         near = [self.moves.mutations(self.known, count, step=0.1)] if len(self.known) else []
         return np.vstack([*near, points])
+
+
+def nothing_allowed(fixed: Params) -> str:
+    given = f" that has {fixed}" if fixed else ""
+    return (
+        f"allowed returned false for every point{given} that was put to it (the whole space, "
+        f"or {PATIENCE_POINTS:,} points of a larger one). Loosen the rule, or build it into "
+        "the ranges."
+    )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from .curves import AGES, Curve, TimeScale
+from .curves import AGES, Curve, TimeScale, column_at
 from .results import INCUMBENTS, Finished, ResultLink, concordance, same_rank
 
 
@@ -97,6 +97,7 @@ _UNSEEN_LENGTH = 1.25  # Where lengths differ, a trial may be so many times as l
 GUESSED_LENGTH, _GUESSED_SHARE = 20, 0.25  # These are assumed while no trial is complete.
 _SHAPE_SHARES = np.array([0.1, 0.25, 0.5, 0.8, 1])
 _LATE_SHARE = 0.4  # A drop is late after this share of the training.
+_TAKE_OFF_MARGIN = 2  # A flat trial may run so many times as long as any that then took off.
 _THIRD_DIFFERENCE = 3.0  # This is its median size, for noise with a deviation of 1.
 
 
@@ -165,6 +166,22 @@ class Incumbents:
     def may_be_at_its_end(self, curve: Curve) -> bool:
         age = self.time_scale.age(curve)
         return curve.end in self._last_steps or age >= self.length(age)
+
+    def aligned_row(self, curve: Curve) -> Floats:
+        """Where curves begin flat, as an F1 score does at 0, they are compared from their take-off.
+
+        It is empty for a trial that is still flat, until that is well past any complete trial's.
+        """
+        row = self.time_scale.row(curve, self.objective)
+        take_offs = [_take_off(each) for each in self.rows if len(row) and each[0] == row[0]]
+        if (latest := max(filter(math.isfinite, take_offs), default=0)) <= 2:
+            return row
+        age, own = AGES[len(row) - 1], _take_off(row)
+        if math.isinf(own):
+            return row if age >= _TAKE_OFF_MARGIN * latest else row[:0]
+        delay = max(own - min(take_offs[0], latest), 0)
+        ages = AGES[: column_at(age - delay) + 1] + delay
+        return np.asarray(np.interp(ages, AGES[: len(row)], row))
 
     def result_by_rank(self, row: Floats) -> float:
         """The result with the rank of the row's last report, for reports that show no progress."""
@@ -238,6 +255,11 @@ def _slope_as_angle(levels: Floats, finishes: Floats) -> float:
     these, those = levels - levels.mean(), finishes - finishes.mean()
     slope = float(these @ those / (these @ these))
     return 0 if math.isnan(slope) else math.atan(slope) * 2 / math.pi
+
+
+def _take_off(row: Floats) -> float:
+    """The age at which it first left its first value."""
+    return float(AGES[: len(row)].min(where=row != row[0], initial=np.inf))
 
 
 def _shape(row: Floats, finish: float) -> list[float]:

@@ -14,7 +14,7 @@ INCUMBENTS = 5
 CANDIDATES = 2 * INCUMBENTS  # Among so many best trials, enough are left beside anomalous ones.
 _ROUNDING_SHARE = 1e-4  # A result equals a report up to this share of the reports' range.
 _STILL_SHARE = 0.01  # A curve is flat if it moves by this share of what the others do.
-_FEWEST_STILL_REPORTS = 3
+_FEWEST_STILL_REPORTS, _JUMP_RATIO = 3, 3
 
 
 class Finished(NamedTuple):
@@ -94,8 +94,15 @@ def count_anomalies(ranked: Sequence[Finished]) -> int:
         if results_are_reports and is_unearned and len(numbers) <= SINGLE_REPORTS:
             return True
         before_zeros = np.trim_zeros(numbers, "b")
-        if behind and 0 < len(before_zeros) <= len(numbers) - _FEWEST_STILL_REPORTS:
-            return bool(before_zeros.min() > behind[-1].result > 0)
+        if behind and 0 < len(before_zeros) < len(numbers):
+            # A coarse metric may well step to 0, but it also repeats its values.
+            late_moves = np.abs(np.diff(before_zeros[len(before_zeros) // 2 :]))
+            is_jump = late_moves.all() and before_zeros[-1] > _JUMP_RATIO * late_moves.max(
+                initial=0
+            )
+            stays = len(numbers) - len(before_zeros) >= _FEWEST_STILL_REPORTS
+            was_behind = before_zeros.min() > behind[-1].result
+            return bool(behind[0].result > 0 and (is_jump or (stays and was_behind)))
         is_still = bool(np.ptp(numbers) <= _STILL_SHARE * movement)
         return is_still and len(numbers) >= _FEWEST_STILL_REPORTS
 
@@ -138,3 +145,12 @@ def _are_parts(incumbents: Sequence[Finished]) -> bool:
     if all_have(lambda numbers: numbers[-1]):
         return len(moving) > 1 and all_have(np.mean)
     return all_have(np.mean) or all_have(np.median) or all_have(np.max)
+
+
+def run_backwards(trials: Sequence[Finished]) -> bool:
+    """Whether higher reports are better, as when a study of an accuracy gets reports of a loss."""
+    if any(t.has_a_report_as_result or t.has_result(t.numbers.mean()) for t in trials):
+        return False
+    rises, falls = (median(_gain(sign * t.numbers) for t in trials) for sign in (-1, 1))
+    ends, results = np.array([(trial.numbers[-1], trial.result) for trial in trials]).T
+    return rises > 0 >= falls and concordance(ends, results) <= 0.4

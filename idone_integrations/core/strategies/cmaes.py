@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from ..acquisition.context import AcquisitionContext
+from ..acquisition.context import LOG_LEAST_CHANCE, AcquisitionContext
 from ..arrays import Floats, Ints
 from ..gp import linalg
 from ..gp.kernel import is_absent, kernel_units, matern52
@@ -89,7 +89,6 @@ _LOCAL_MODEL_TRIALS = 80
 _LOCAL_LENGTH_RADII = 4.0  # This is the local kernel's lengthscale, in radii of the Gaussian.
 _LOCAL_NOISE_SHARE = 0.01  # Its noise has this share of its variance.
 # If no draw is so likely to be feasible, the Bayesian search proposes instead.
-_LEAST_CHANCE = 0.05
 _STAGNANT_GENERATIONS = 12
 # A run has converged when its steps are small, and its latest generation's values differ by this
 # share of what it has gained. Either alone also happens in a narrow valley.
@@ -137,7 +136,7 @@ class CmaRun:
         candidates = region.admit(space.unstretched(points), _DRAWS_PER_TRIAL)
         if not len(candidates):
             return None
-        if context.log_chance and context.log_chance(candidates).max() < np.log(_LEAST_CHANCE):
+        if context.log_chance and context.log_chance(candidates).max() < LOG_LEAST_CHANCE:
             return None
         scores = context.log_weight(candidates) - self._predict(kernel_units(space, candidates))
         return np.asarray(candidates[scores.argmax()])

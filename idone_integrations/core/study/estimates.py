@@ -4,9 +4,10 @@ An early report itself would blame the parameters for the training that they nev
 """
 
 import heapq
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,27 @@ from ..forecast.curves import Curve, TimeScale
 from ..forecast.incumbents import Incumbents, Peers
 from ..forecast.network import Features, fitted_network
 from ..forecast.results import CANDIDATES, Finished, count_anomalies
+from ..space.axes import Choice, bucket
+from ..space.encoding import Space
 from .observation import Observation
 
 LATEST_STOPPED = 128  # So many stopped trials' curves are compared with a new one.
 _MOST_PEERS = 64  # Forecasts go by so many complete curves, from all over the study.
 _REESTIMATED_TRIALS = 256  # The latest stopped ones get new forecasts when a curve is completed.
+_MOST_GROUPS = 8  # A parameter with more choices would leave too few trials to compare.
+
+
+class Group(NamedTuple):
+    """The trials that have one choice of one parameter; by default, all trials."""
+
+    name: str | None = None
+    choice: Hashable = None
+
+    def has(self, trial: Observation) -> bool:
+        params = trial.params
+        return self.name is None or (
+            self.name in params and bucket(params[self.name]) == self.choice
+        )
 
 
 class Forecasts:
@@ -33,12 +50,15 @@ class Forecasts:
         # These are the worst values of the complete trials that have no curve.
         self._worst_unreported: tuple[float, ...] = ()
         self._has_new_curves = False
+        self._best_by_group: dict[Group, tuple[Finished, int]] = {}
+        self._count_groups: Counter[str | None] = Counter()
         self._updated_at: tuple[int, tuple[float, ...]] = 0, ()
 
     def index(self, trial: Observation, trials: Sequence[Observation]) -> None:
         if trial.curve and trial.complete:
             self._stopped.pop(trial.row, None)
             self._complete.add(trial.row)
+            self._note_groups(trial)
             self._best, self._has_new_curves = _best_of({*self._best, trial.row}, trials), True
         elif trial.curve and trial.estimated:
             self._complete.discard(trial.row)
@@ -49,6 +69,36 @@ class Forecasts:
         elif trial.complete and np.isfinite(trial.values).all():
             worst = self._worst_unreported or trial.values
             self._worst_unreported = tuple(map(max, worst, trial.values))
+
+    def group_of(self, params: Mapping[str, Any], space: Space) -> Group:
+        """The trials whose reports can be compared with those of a trial with these parameters.
+
+        If the results are not the reports, a choice such as that of the loss may set their scale.
+        So a trial is compared within whichever of its choices has the best trial that reported
+        worst, and with nothing if one of its choices has no complete trial yet.
+        """
+        best = self._best_by_group
+        if Group() not in best or best[Group()][0].has_a_report_as_result:
+            return Group()
+        axes = ((name, space.by_name.get(name)) for name in params)
+        names = (k for k, a in axes if isinstance(a, Choice) and len(a.choices) <= _MOST_GROUPS)
+        groups = [Group(), *(Group(name, bucket(params[name])) for name in names)]
+        return max(groups, key=lambda g: best[g][0].numbers[-1] if g in best else np.inf)
+
+    def _note_groups(self, trial: Observation) -> None:
+        if (finished := _as_finished(trial)) is None:
+            return
+        for group in [
+            Group(),
+            *(Group(name, bucket(value)) for name, value in trial.params.items()),
+        ]:
+            if group in self._best_by_group:
+                best, row = self._best_by_group[group]
+                if finished.result <= best.result or row == trial.row:
+                    self._best_by_group[group] = finished, trial.row
+            elif self._count_groups[group.name] < _MOST_GROUPS:
+                self._count_groups[group.name] += 1
+                self._best_by_group[group] = finished, trial.row
 
     def mark_anomalies(self, trials: list[Observation]) -> None:
         if not self._has_new_curves:
@@ -61,7 +111,7 @@ class Forecasts:
         self._anomalies, self._best = anomalies, _best_of(set(rows) - anomalies, trials)
         self._has_new_curves = False
 
-    def update(self, trials: list[Observation]) -> None:
+    def update(self, trials: list[Observation], space: Space) -> None:
         state = len(self._complete), self._worst_unreported
         if state == self._updated_at and not self._outdated:
             return
@@ -69,14 +119,20 @@ class Forecasts:
         if state != self._updated_at:
             had_peers = self._updated_at[0] > 0  # If not, all values so far are raw reports.
             self._outdated.update(in_order[-_REESTIMATED_TRIALS * had_peers :])
-        if stopped := [trials[row] for row in self._outdated if trials[row].estimated]:
+        by_group: dict[Group, list[Observation]] = defaultdict(list)
+        for trial in (trials[row] for row in self._outdated if trials[row].estimated):
+            group = self.group_of(trial.params, space)
+            by_group[group if group in self._best_by_group else Group()].append(trial)
+        for group, stopped in by_group.items():
             rows = sorted(self._complete)[:: 1 + len(self._complete) // _MOST_PEERS]
-            sound = {*rows, *self._best} - self._anomalies
-            peers = [trials[row] for row in sorted(sound or rows)]
-            latest = filter(None, (trials[row].curve for row in in_order[-LATEST_STOPPED:]))
-            for trial in _with_estimates(
-                stopped, _Context(peers, [*latest], len(trials), state[1])
-            ):
+            own_best = [self._best_by_group[group][1]] if group.name else []
+            sound = {*rows, *self._best, *own_best} - self._anomalies
+            peers = [trials[row] for row in sorted(sound or rows) if group.has(trials[row])]
+            latest = (trials[row] for row in in_order[-LATEST_STOPPED:])
+            curves = [trial.curve for trial in latest if trial.curve and group.has(trial)]
+            curves = curves or [trial.curve for trial in stopped if trial.curve]
+            context = _Context(peers, curves, len(trials), self._worst_unreported)
+            for trial in _with_estimates(stopped, context):
                 trials[trial.row] = trial
         self._outdated, self._updated_at = set(), state
 
@@ -141,7 +197,7 @@ def _estimate(peers: Peers | None, curve: Curve, objective: int) -> float:
     if peers is None or not np.isfinite(last_report):
         return last_report
     incumbents = peers.incumbents
-    row = incumbents.time_scale.row(curve, objective)
+    row = incumbents.aligned_row(curve)
     if not (len(row) and incumbents.link.reports_are_progress and incumbents.link.curves_improve):
         return incumbents.result_by_rank(row if len(row) else np.array([last_report]))
     inputs = Features(

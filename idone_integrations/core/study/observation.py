@@ -12,6 +12,7 @@ from ..forecast.curves import Curve
 
 TrialId = int | str  # It is whatever a front end calls its trial.
 Merit = tuple[float, float]
+RERUN = "rerun"  # An `Optimizer` has this in the place of a rerun's number.
 
 
 class Ending(Enum):

@@ -69,7 +69,7 @@ class Study:
         self._ranked: list[tuple[float, int]] = []  # These are results and rows, the best first.
         self._stopped_for_now: set[int] = set()
         self._extensions, self._grown_at = layout.extensions, 0
-        self._forecasts = Forecasts()
+        self.forecasts = Forecasts()
         self._encoded_in: Space | None = None
         self._points: dict[int, Floats] = {}  # Its keys are rows.
 
@@ -127,14 +127,14 @@ class Study:
         if open_ending and trial.stopped:
             self._stopped_for_now.add(trial.row)
         self.endings.add(trial, open_ending)
-        self._forecasts.index(trial, self._trials)
+        self.forecasts.index(trial, self._trials)
 
     def revise(self, trial: Observation) -> None:
         """Put it in the place of the one that has its row."""
         self._trials[trial.row] = trial
         self.revisions.append(trial.row)
         self._points.pop(trial.row, None)
-        self._forecasts.index(trial, self._trials)
+        self.forecasts.index(trial, self._trials)
 
     @property
     def ended(self) -> Sequence[Observation]:
@@ -146,14 +146,14 @@ class Study:
             values = self.endings.undecided[row].values
             self.revise(replace(self._trials[row], values=values, stopped=False, share=1.0))
         self._stopped_for_now = stopped & self.endings.undecided.keys()
-        self._forecasts.mark_anomalies(self._trials)
+        self.forecasts.mark_anomalies(self._trials)
         return self._trials
 
     @property
     def trials(self) -> Sequence[Observation]:
         """The ended trials, with forecasts that take in every trial so far."""
         _ = self.ended
-        self._forecasts.update(self._trials)
+        self.forecasts.update(self._trials, self.layout.space)
         return self._trials
 
     @property

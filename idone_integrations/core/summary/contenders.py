@@ -3,7 +3,6 @@
 Both come from joint draws of the posterior, which takes the winner's luck out of its value.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +12,10 @@ from ..arrays import Floats, Ints
 from ..gp.targets import LARGEST
 from ..study.observation import TrialId
 from ..study.study import Study
-from .model import Hypothesis, SummaryModel
+from .constraints import hold_to_constraints
+from .model import SummaryModel, draws_of
 from .table import TrialTable
 
-_DRAWS = 4000
 _SCREENED_POINTS, _DRAWN_POINTS = 300, 30
 _FEWEST_LISTED, _MOST_LISTED, _LEAST_LISTED_CHANCE = 5, 10, 0.05
 _FEWEST_POINTS = 10  # With fewer, a value would be corrected by the prior alone.
@@ -24,14 +23,9 @@ _FEWEST_POINTS = 10  # With fewer, a value would be corrected by the prior alone
 # a mean, and the good tail would flatter every noisy winner.
 _AVERAGED_SHARES = 0.3, 0.85
 _TIE_CHANCE = 0.1  # A point ties with the winner if it has this chance to be better.
-# Training has a floor and no ceiling, so a point is worse than it looks more often than better.
-_BAD_SIDE_STRETCH = 1.3
 # The model is surer of the order of close points than it proves to be. So for the chances, its
 # errors are taken to be larger by this share, which fades with reruns.
 _ORDER_INFLATION = 0.7
-_MOST_FREEDOM = 6  # Noise differs from point to point, so its size is never well known.
-# Draws stay so near the targets, as the scale's inverse grows exponentially.
-_MOST_TARGET_MARGIN = 3
 
 
 @dataclass(frozen=True)
@@ -70,7 +64,7 @@ class Ranking:
             draws, values = results[None], results
         else:
             indices = indices[is_usual]
-            draws = np.vstack(list(self._all_draws(indices)))
+            draws = draws_of(model, indices)
             first, last = (round(share * len(draws)) for share in _AVERAGED_SHARES)
             values = np.sort(draws, axis=0)[first:last].mean(axis=0)
             if by_point.is_complete.sum() < _FEWEST_POINTS and not by_point.repeats_differ:
@@ -105,7 +99,8 @@ class Ranking:
 
     def contender(self, place: int) -> Contender:
         table, rows = self._model.table, self._model.by_point.runs[self.indices[place]]
-        trial = table.trials[next(row for row in rows if table.eligible[row])]
+        runs = (table.trials[row] for row in rows if table.eligible[row])
+        trial = min(runs, key=lambda run: run.violation > 0)
         low, high = sorted(table.factor * end for end in self.interval(0.9)[:, place].tolist())
         value, chance = table.factor * float(self.values[place]), float(self.chances[place])
         name, params = table.study.id_of(trial), table.study.config_of(trial)
@@ -132,37 +127,6 @@ class Ranking:
         rerun = np.flatnonzero(by_point.counts[eligible] > 1)[:_DRAWN_POINTS]
         return np.asarray(eligible[np.unique(np.concatenate([[0], *chosen, rerun]))])
 
-    def _all_draws(self, indices: Ints) -> Iterator[Floats]:
-        rng, joints = np.random.default_rng(0), dict[int, tuple[Floats, Floats]]()
-        for each in self._model.hypotheses:
-            if (key := id(each.fit.matrix)) not in joints:  # Many share one, and it is slow.
-                joints[key] = each.fit.joint(self._model.data.units[indices])
-            yield self._draws(each, indices, joints[key], rng)
-
-    def _draws(
-        self,
-        hypothesis: Hypothesis,
-        indices: Ints,
-        joint: tuple[Floats, Floats],
-        rng: np.random.Generator,
-    ) -> Floats:
-        """(draws, points). The number of draws is in proportion to the hypothesis' chance."""
-        fit, data, count = hypothesis.fit, self._model.data, round(hypothesis.chance * _DRAWS)
-        mean, covariance = joint
-        # A point keeps the share of its own residual that is roughness.
-        noise = hypothesis.noise / data.weights[indices]
-        own = hypothesis.roughness / (hypothesis.roughness + noise)
-        mean = mean + own * (data.targets[indices] - mean)
-        covariance = covariance * np.outer(1 - own, 1 - own) + np.diag(own * noise)
-        factor = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(mean)))
-        errors = np.einsum("dk,pk->dp", rng.normal(size=(count, len(mean))), factor)
-        freedom = min(max(hypothesis.freedom, 1), _MOST_FREEDOM)
-        errors *= np.sqrt(fit.prior_variance * freedom / rng.chisquare(freedom, (count, 1)))
-        errors[errors > 0] *= _BAD_SIDE_STRETCH
-        margin = _MOST_TARGET_MARGIN
-        targets = np.clip(mean + errors, -margin, data.targets.max() + margin)
-        return self._model.scale.to_values(targets, np.minimum(fit.prior_variance * noise, 1))
-
 
 _ONE_DEVIATION = 0.683  # This share of a normal distribution lies within it.
 
@@ -185,6 +149,7 @@ class Recommendation:
 
 def recommend(study: Study, objective: int | None) -> Recommendation:
     table = TrialTable(study, objective)
+    hold_to_constraints(table)
     ranks = Ranking(SummaryModel(table))
     best, (low, high) = ranks.contender(0), ranks.interval(_ONE_DEVIATION)[:, 0].tolist()
     uncertainty = abs(table.factor) * (high - low) / 2 if np.isfinite(best.value) else 0

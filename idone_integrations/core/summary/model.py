@@ -279,3 +279,46 @@ def _weights(counts: Floats, squares: Floats) -> Floats:
         return counts
     pooled = squares.sum() / (counts - 1).sum()
     return np.asarray(counts * (_POOLED_RUNS + counts - 1) / (_POOLED_RUNS + squares / pooled))
+
+
+_DRAWS = 4000
+# Training has a floor and no ceiling, so a point is worse than it looks more often than better.
+_BAD_SIDE_STRETCH = 1.3
+_MOST_FREEDOM = 6  # Noise differs from point to point, so its size is never well known.
+_MOST_TARGET_MARGIN = 3  # Draws stay so near the targets, as the scale's inverse grows fast.
+
+
+def draws_of(model: SummaryModel, indices: Ints) -> Floats:
+    """(draws, points): what these points of the model's `PointTable` may give on average."""
+    rng, joints = np.random.default_rng(0), dict[int, tuple[Floats, Floats]]()
+    draws = []
+    for each in model.hypotheses:
+        if (key := id(each.fit.matrix)) not in joints:  # Many share one, and it is slow.
+            joints[key] = each.fit.joint(model.data.units[indices])
+        draws.append(_draws(model, each, indices, joints[key], rng))
+    return np.vstack(draws)
+
+
+def _draws(
+    model: SummaryModel,
+    hypothesis: Hypothesis,
+    indices: Ints,
+    joint: tuple[Floats, Floats],
+    rng: np.random.Generator,
+) -> Floats:
+    """(draws, points). The number of draws is in proportion to the hypothesis' chance."""
+    fit, data, count = hypothesis.fit, model.data, round(hypothesis.chance * _DRAWS)
+    mean, covariance = joint
+    # A point keeps the share of its own residual that is roughness.
+    noise = hypothesis.noise / data.weights[indices]
+    own = hypothesis.roughness / (hypothesis.roughness + noise)
+    mean = mean + own * (data.targets[indices] - mean)
+    covariance = covariance * np.outer(1 - own, 1 - own) + np.diag(own * noise)
+    factor = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(mean)))
+    errors = np.einsum("dk,pk->dp", rng.normal(size=(count, len(mean))), factor)
+    freedom = min(max(hypothesis.freedom, 1), _MOST_FREEDOM)
+    errors *= np.sqrt(fit.prior_variance * freedom / rng.chisquare(freedom, (count, 1)))
+    errors[errors > 0] *= _BAD_SIDE_STRETCH
+    margin = _MOST_TARGET_MARGIN
+    targets = np.clip(mean + errors, -margin, data.targets.max() + margin)
+    return model.scale.to_values(targets, np.minimum(fit.prior_variance * noise, 1))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import checks
+from .constraints import Constraint, hold_to_constraints
 from .contenders import Contender, Ranking
 from .effects import Lines, Side, importances, ranges_to_widen
 from .model import SummaryModel
@@ -47,13 +48,14 @@ class Summary:
 
 def summary_of(table: TrialTable) -> Summary:
     table.require_an_eligible_trial()
+    constraints = hold_to_constraints(table)
     model = SummaryModel(table)
     ranks, outlook, unit = Ranking(model), _outlook(model), abs(table.factor)
     contenders, shares = ranks.contenders(), importances(model)
     widen = ranges_to_widen(model, Lines(model, ranks), shares, outlook.typical_gap)
     outlook, noise = outlook.times(unit), model.by_point.noise
     noise = noise and noise * unit
-    text = in_words(Findings(model, ranks, contenders, noise, widen, shares, outlook))
+    text = in_words(Findings(model, ranks, contenders, noise, widen, shares, outlook, constraints))
     return Summary(contenders, noise, widen, shares, outlook, text)
 
 
@@ -84,6 +86,7 @@ class Findings:
     widen: dict[str, Side]
     importances: dict[str, float]
     outlook: Outlook
+    constraints: Sequence[Constraint]
 
 
 def in_words(findings: Findings) -> str:
@@ -91,6 +94,7 @@ def in_words(findings: Findings) -> str:
     topics = (
         writer.choice,
         writer.worth,
+        writer.limits,
         writer.excluded,
         writer.ties,
         writer.effects,
@@ -154,15 +158,29 @@ class _Writer:
                 certainty = "may be" if best.low <= luckiest <= best.high else "is"
                 yield f"The best single result, {number(luckiest)}, {certainty} partly luck."
 
+    def limits(self) -> Iterator[str]:
+        """A constraint that says only yes or no has no distance to tell of."""
+        row = self._rows[0]
+        known = (each for each in self._found.constraints if math.isfinite(each.means[row]))
+        graded = [each for each in known if len(np.unique(each.means)) > 3]
+        for each in graded[:_MOST_NAMED]:
+            start, mean = f"Its constraint {each.name!r}", f"{each.means[row]:.3g}"
+            if not each.noise:
+                yield f"{start} is {mean}, where 0 is the limit."
+                continue
+            yield f"{start} is about {mean} on average, where 0 is the limit, and single runs vary"
+            yield f"by about {each.noise:.2g}."
+
     def excluded(self) -> Iterator[str]:
         """The user may know of a better trial, and wonder why it is not the advice."""
         table = self._table
         feasible = table.complete & [not trial.violation for trial in table.trials]
         row = np.flatnonzero(feasible)[table.values[feasible].argmin()]
         objection = table.study.objection(table.trials[row])
-        if objection and table.values[row] < table.values[table.eligible].min():
+        if table.values[row] < table.values[table.eligible].min():
+            reason = objection.value if objection else "may have met a constraint by luck"
             name, value = table.study.id_of(table.trials[row]), table.factor * table.values[row]
-            yield f"Trial {name} did better, with {self._number(value)}, but {objection.value}."
+            yield f"Trial {name} did better, with {self._number(value)}, but {reason}."
 
     def ties(self) -> Iterator[str]:
         ties, noise, is_exact = self._found.ranks.ties(), self._found.noise, self._is_exact

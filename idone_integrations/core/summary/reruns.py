@@ -8,6 +8,7 @@ import numpy as np
 
 from ..study.observation import Observation
 from ..study.study import Study
+from .constraints import hold_to_constraints
 from .contenders import Ranking
 from .model import SummaryModel
 from .table import TrialTable
@@ -45,7 +46,7 @@ def rerun_contenders(
         own, *others = space.fingerprints(space.encode([t.params for t in (earlier, *new)]))
         if own not in others:
             wasted[key] += 1
-        elif new[others.index(own)].values != earlier.values:
+        elif _results(new[others.index(own)]) != _results(earlier):
             equal = -count  # The seed varies.
         elif (equal := equal + 1) >= _equal_reruns_needed(table, keys):
             break
@@ -55,6 +56,10 @@ def rerun_contenders(
             "or the objective is exact, and confirm stops. To measure noise, vary the seed.",
             stacklevel=3,
         )
+
+
+def _results(trial: Observation) -> object:
+    return trial.values, dict(trial.constraints)
 
 
 def _count_runs(table: TrialTable, row: int) -> int:
@@ -71,6 +76,7 @@ def _equal_reruns_needed(table: TrialTable, keys: list[int]) -> int:
 def _by_priority(table: TrialTable) -> list[list[int]]:
     """The rows of each contender. A rerun decides most where one may win, and is little known."""
     table.require_an_eligible_trial()
+    hold_to_constraints(table)
     model = SummaryModel(table)
     ranks = Ranking(model)
     runs = [model.by_point.runs[index] for index in ranks.indices[:_MOST_RERUN_POINTS]]

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..gp.kernel import axis_distances, is_absent, kernel_units
+from ..gp.targets import LARGEST
+from .constraints import hold_to_constraints
 from .contenders import Ranking
 from .effects import Lines
 from .interactions import Pair, find_interactions
@@ -19,6 +21,7 @@ _MOST_CHOICES, _BEST_CHOICES, _WORST_CHOICES = 40, 20, 5
 
 class Slices:
     def __init__(self, table: TrialTable) -> None:
+        hold_to_constraints(table)
         self.table, self.space, self._model = table, table.space, SummaryModel(table)
         self.lines = Lines(self._model, Ranking(self._model) if table.eligible.any() else None)
 
@@ -104,20 +107,28 @@ def band_along(model: SummaryModel, column: int, points: Floats) -> Floats:
         for each in model.hypotheses
     )
     margin = _BAND_DEVIATIONS * np.sqrt(deviation**2 + nugget)
-    good, bad, worst = middle - margin, middle + margin, model.data.targets.max()
+    good, bad, worst = middle - margin, middle + margin, _worst_target(model)
     # No smooth model foresees a cliff. Only a good trial nearby shows that there is none.
     targets = model.data.targets
-    gaps = _gaps(model, column, points, targets <= np.median(targets))
+    is_good = targets <= np.median(targets)
+    gaps = _gaps(model, column, points, is_good & model.by_point.is_complete)
     cliff_risk = np.clip((gaps - _SAFE_UNITS) / (_UNKNOWN_UNITS - _SAFE_UNITS), 0, 1) ** 2
     bad = np.minimum(bad + cliff_risk * np.maximum(worst - bad, 0), 1.2 * worst)
     # Nor can it be ruled out that an untried stretch is as good as the best.
     if not model.table.space.unordered[column]:
-        gaps = _gaps(
-            model, column, points, (targets <= np.median(targets)) | ~model.by_point.is_complete
-        )
+        gaps = _gaps(model, column, points, is_good | ~model.by_point.is_complete)
         good -= np.clip(2 * gaps / _SAFE_UNITS - 1, 0, 1) * np.maximum(good, 0)
     good = np.maximum(good, np.minimum(middle, 0) - min(1, worst))
     return model.scale.to_values(np.array([good, middle, np.maximum(bad, middle)]))
+
+
+def _worst_target(model: SummaryModel) -> float:
+    """A stopped trial may have been as bad as its last report, whatever its forecast says."""
+    table, worst = model.table, float(model.data.targets.max())
+    curves = (trial.curve for trial in table.trials if trial.estimated)
+    reports = np.array([curve.values[-1, table.objective] for curve in curves if curve])
+    reports = reports[np.abs(reports) < LARGEST] / abs(table.factor)
+    return float(model.scale.to_targets(reports).max(initial=worst))
 
 
 def _gaps(model: SummaryModel, column: int, points: Floats, among: Bools) -> Floats:

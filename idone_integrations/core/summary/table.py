@@ -26,7 +26,7 @@ class TrialTable:
                 f"objective is {objective}; expected the index of one of the {count} "
                 f"objectives, from 0 to {count - 1}."
             )
-        self.study = study
+        self.study, self.objective = study, index
         self.trials = [trial for trial in study.trials if trial.row not in study.left_out]
         self.space: Space = study.layout.space
         self.complete: Bools = np.array([trial.complete for trial in self.trials], dtype=bool)

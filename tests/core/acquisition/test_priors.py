@@ -108,12 +108,9 @@ def test_any_range_gives_a_density_and_a_value_of_the_axis(axis, shares):
 @pytest.mark.parametrize(
     "prior",
     [
-        {"rate": 2},
         {"rate": "0.05"},
         {"rate": math.nan},
         {"rate": (0.1, 0.01)},
-        {"rate": (0, 0.1)},
-        {"depth": 4.5},
         {"depth": True},
         {"depth": (1, 2, 3)},
         {"optimizer": "adamw"},
@@ -213,3 +210,48 @@ def test_cma_runs_restart_near_the_guess_and_later_nearer_the_middle():
     knowledge, space = PriorKnowledge({"a": 0.9}), Space({"a": Float(0, 1), "b": Float(0, 1)})
     assert knowledge.centre(space, 0) == pytest.approx([0.9, 0.5])
     assert knowledge.centre(space, 3) == pytest.approx([0.6, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("axis", "given", "first"),
+    [
+        (Float(0.001, 10, log=True), 0.0, 0.001),
+        (Float(0, 1), math.inf, 1),
+        (Float(0, 1), (0.8, 7), 0.9),
+        (Float(0, 1), (2, 3), 1),
+        (Int(16, 128, step=16), 100, 96),
+        (Int(1, 12), -1, 1),
+        (Choice([32, 64, 256]), 100, 64),
+    ],
+    ids=str,
+)
+def test_a_number_that_does_not_exist_becomes_the_nearest_that_does(axis, given, first, caplog):
+    assert Optimizer({"x": axis}, prior={"x": given}).ask() == {"x": pytest.approx(first)}
+    assert [record.getMessage()[:10] for record in caplog.records] == ["prior['x']"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("by_branch", [True, False])
+def test_a_guess_holds_where_its_range_has_it(seed, by_branch):
+    def objective(trial):
+        if by_branch:
+            is_low = trial.suggest_categorical("optimizer", ["adam", "sgd"]) == "adam"
+        else:
+            is_low = trial.suggest_int("layers", 1, 4) > 2
+        return trial.suggest_float("rate", *((1e-5, 0.01) if is_low else (0.02, 1)), log=True)
+
+    study = run(objective, 15, sampler=IDONESampler(seed=seed, prior={"rate": 0.1}))
+    assert 0.1 in [params["rate"] for params in sequence(study)]
+
+
+def test_a_long_study_tries_a_new_guess_next_and_only_once():
+    def objective(trial):
+        return trial.suggest_float("x", 0, 1) + trial.suggest_float("y", 0, 1)
+
+    study = run(objective, 110, sampler=optuna.samplers.RandomSampler(0))
+    for _ in range(2):
+        study.sampler = IDONESampler(seed=0, prior={"x": 0.123})
+        study.optimize(objective, 2)
+        study.sampler = optuna.samplers.RandomSampler(0)
+        study.optimize(objective, 130)
+    assert [trial.number for trial in study.trials if trial.params["x"] == 0.123] == [110]

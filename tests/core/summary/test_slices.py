@@ -1,0 +1,37 @@
+import math
+
+import numpy as np
+import optuna
+from objectives import run
+
+from idone_integrations import IDONEPruner
+from idone_integrations.core.summary.slices import Slices
+from idone_integrations.core.summary.table import TrialTable
+from idone_integrations.sources import study_of
+
+
+def losses(rate, x):
+    floor = 0.2 + (x - 0.5) ** 2 + 0.3 * max(math.log10(rate) + 1.5, 0) ** 2
+    return floor + 2 * np.exp(-30 * rate * np.arange(1, 31))
+
+
+def objective(trial):
+    curve = losses(trial.suggest_float("rate", 1e-5, 1, log=True), trial.suggest_float("x", 0, 1))
+    for step, loss in enumerate(curve, start=1):
+        trial.report(loss, step)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+    return loss
+
+
+def test_the_band_holds_the_truth_where_every_trial_was_stopped():
+    held = []
+    for seed in range(4):
+        slices = Slices(
+            TrialTable(study_of(run(objective, 40, seed=seed, pruner=IDONEPruner())), 0)
+        )
+        rates, (good, _, bad), _ = slices.effect(slices.space.column["rate"])
+        x = slices.space.decode(slices.lines.centre())["x"]
+        truth = np.array([losses(rate, x)[-1] for rate in rates])
+        held += list(((good <= truth) & (truth <= bad))[rates < 1e-3])
+    assert np.mean(held) > 0.9
