@@ -43,7 +43,10 @@ _INFEASIBLE_SHARE = 0.25  # The search aims at this share. With none, it could n
 _ODDS_RATE, _LOG_ODDS_BOUNDS = 0.6, (-1.0, 5.0)
 _STEEPNESS = 1000  # A shortfall in log chance counts so many times, to outweigh any gain.
 # Behind a yes or no lies a quantity that is smoother than the step that the kernel has learnt.
-_LATENT_STRETCH, _LATENT_NOISE = 4, 1e-4
+_LATENT_STRETCH = 4
+_EXACT_NOISE, _CHANCE_NOISE = 1e-4, 1.0
+# Answers look like chance right at an exact limit too, so chance must explain each so much better.
+_LOG_ODDS_OF_EXACT = 0.1
 
 
 class Feasibility:
@@ -176,16 +179,25 @@ def _within_constraints(
 ) -> Score:
     whole = window.matrix(rng)
     fits = [_fit_of_constraint(whole, row) for row in _constraint_rows(window.observations)]
-    least = -np.inf if least_log_odds is None else log_expit(least_log_odds)
 
-    def score(units: Floats) -> Floats:
-        log_chance = np.zeros(len(units))
+    def log_chance(units: Floats) -> Floats:
+        total = np.zeros(len(units))
         for fit in fits:
             similarity = fit.similarity(units)
             unexplained = fit.unexplained(similarity) + fit.matrix.kernel.noise
             deviation = np.sqrt(max(fit.prior_variance, 0.01) * unexplained)
-            log_chance += log_ndtr(-fit.mean(similarity) / deviation)
-        return np.asarray(log_chance - _STEEPNESS * np.maximum(least - log_chance, 0))
+            total += log_ndtr(-fit.mean(similarity) / deviation)
+        return total
+
+    feasible = whole.units[[not trial.violation for trial in window.observations]]
+    if least_log_odds is None or not len(feasible):
+        return log_chance
+    # If the noise is such that no trial is safe, a bar above them all would only stop the search.
+    least = min(log_expit(least_log_odds), 2 * np.quantile(log_chance(feasible), 0.75))
+
+    def score(units: Floats) -> Floats:
+        own = log_chance(units)
+        return np.asarray(own - _STEEPNESS * np.maximum(least - own, 0))
 
     return score
 
@@ -195,6 +207,11 @@ def _fit_of_constraint(whole: KernelMatrix, row: Floats) -> KernelFit:
     units, row = whole.units[known], row[known]
     if len(np.unique(row)) == 2 and row.min() < 0 < row.max():  # It only says yes or no.
         smoother = kernel.inverse_lengthscales / _LATENT_STRETCH
-        kernel = replace(kernel, inverse_lengthscales=smoother, noise=_LATENT_NOISE)
-        return classify(kernel, units, np.sign(row))
+        (exact, exact_fit), (noisy, noisy_fit) = (
+            classify(
+                replace(kernel, inverse_lengthscales=smoother, noise=noise), units, np.sign(row)
+            )
+            for noise in (_EXACT_NOISE, _CHANCE_NOISE)
+        )
+        return noisy if noisy_fit - exact_fit > _LOG_ODDS_OF_EXACT * len(row) else exact
     return (whole if known.all() else KernelMatrix.of(kernel, units)).fit(row)

@@ -7,7 +7,7 @@ labels would have to jump, so a few trials on each side show a whole boundary.
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import erfcx
+from scipy.special import erfcx, log_ndtr
 
 from ..arrays import Floats
 from .kernel import Kernel
@@ -18,8 +18,11 @@ _SWEEPS, _DAMPING = 12, 0.5
 _LEAST_PRECISION = 1e-6  # A trial far from the boundary adds next to nothing.
 
 
-def classify(kernel: Kernel, units: Floats, signs: Floats) -> KernelFit:
-    """The latent function's posterior. `kernel.noise` is the variance of the probit link."""
+def classify(kernel: Kernel, units: Floats, signs: Floats) -> tuple[KernelFit, float]:
+    """The latent function's posterior, and the labels' leave-one-out log likelihood.
+
+    `kernel.noise` is the variance of the probit link.
+    """
     similarity = kernel.between(units, units)
     # Each label is replaced by a Gaussian site, with a precision and a precision times its mean.
     precision, shift = np.ones(len(signs)), signs.astype(float)
@@ -40,4 +43,5 @@ def classify(kernel: Kernel, units: Floats, signs: Floats) -> KernelFit:
         precision += _DAMPING * (matched - precision)
         shift += _DAMPING * (matched * (mean + variance * pull) + pull - shift)
     fit = replace(fit, prior_variance=1.0)
-    return KernelFit(**vars(fit), matrix=KernelMatrix(kernel, units, cholesky))
+    matrix = KernelMatrix(kernel, units, cholesky)
+    return KernelFit(**vars(fit), matrix=matrix), float(log_ndtr(z).sum())

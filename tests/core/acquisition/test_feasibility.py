@@ -38,3 +38,18 @@ def test_with_the_optimum_on_a_limit_most_trials_stay_inside(size, yes_or_no, mo
     share, regret = np.median([share_and_regret(seed) for seed in range(3)], axis=0)
     assert share > 0.6
     assert regret < (0.1 if model == "pairwise" else 0.2)
+
+
+@pytest.mark.parametrize("told", [float, np.sign])
+def test_a_constraint_that_breaks_at_random_does_not_stop_the_search(told):
+    def best(seed):
+        optimizer = Optimizer(dict.fromkeys("abc", Float(0, 1)), seed=seed)
+        values = []
+        for excess in np.random.default_rng(seed).normal(size=50):
+            params = optimizer.ask()
+            value = sum((each - 0.3) ** 2 for each in params.values())
+            optimizer.tell(params, value, constraints={"c": told(excess)})
+            values += [value] * bool(excess <= 0)
+        return min(values)
+
+    assert np.median([best(seed) for seed in range(5)]) < 0.005

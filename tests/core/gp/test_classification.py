@@ -18,6 +18,6 @@ def test_the_posterior_mean_is_that_of_rejection_sampling(seed):
     draws = rng.normal(size=(60_000, 6)) @ np.linalg.cholesky(kernel.between(units, units)).T
     labels = np.sign(draws[:, :3] + rng.normal(0, kernel.noise**0.5, (len(draws), 3)))
     kept = draws[(labels == labels[0]).all(axis=1)]
-    fit = classify(kernel, units[:3], labels[0])
+    fit, _ = classify(kernel, units[:3], labels[0])
     error = 0.03 + 5 / np.sqrt(len(kept))
     assert fit.mean(fit.similarity(units)) == pytest.approx(kept.mean(axis=0), abs=error)
