@@ -20,7 +20,7 @@ Objective = Callable[[optuna.Trial], tuple[float, float]]
 
 @dataclass(frozen=True)
 class Limited(Problem):
-    """The score is log10 of the least loss of a feasible trial, down to -6."""
+    """The score is log10 of the least loss of a feasible trial, within -6..0."""
 
     name: str
     make: Callable[[np.random.Generator], Objective]
@@ -94,7 +94,9 @@ LIMITED = [
 
 
 def limits_report(results: Sequence[tuple[Problem, Result]]) -> str:
-    means = means_of(rows_of(results), lambda r: [r.curve()[-1], (r.figures or {})["feasible"]])
+    means = means_of(
+        rows_of(results), lambda r: [min(r.curve()[-1], 0), (r.figures or {})["feasible"]]
+    )
     lines = (
         [*row, sampler, str(mean.runs), mean.at(0, 2), mean.at(1, 2)]
         for row, by_sampler in means.items()
