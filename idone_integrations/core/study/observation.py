@@ -93,6 +93,8 @@ class Observation:
 
     @property
     def violation(self) -> float:
+        if not self.constraints:
+            return 0.0
         return sum((value for value in self.constraints.values() if value > 0), 0.0)
 
     @property

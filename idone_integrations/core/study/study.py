@@ -194,12 +194,14 @@ class Study:
         """None if the trial could run today as it did, and was held to today's constraints."""
         if trial.row in self.ruled_out:
             return Objection.RULED_OUT
-        held = ((trial.params[k], value) for k, value in self.fixed.items() if k in trial.params)
-        has_fixed_values = all(same_value(own, value, strict=False) for own, value in held)
-        if not (has_fixed_values and self.ranges.contains(trial.trial)):
+        for name in self.fixed.keys() & trial.params.keys():
+            if not same_value(trial.params[name], self.fixed[name], strict=False):
+                return Objection.OUTSIDE
+        if not self.ranges.contains(trial.trial):
             return Objection.OUTSIDE
-        if not all(trial.was_checked(name, row) for name, row in self.first_rows.items()):
-            return Objection.UNCHECKED
+        for name, row in self.first_rows.items():
+            if not trial.was_checked(name, row):
+                return Objection.UNCHECKED
         return None
 
     def is_eligible(self, trial: Observation) -> bool:
