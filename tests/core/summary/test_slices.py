@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import optuna
+import pytest
 from objectives import run
 
 from idone_integrations import IDONEPruner
@@ -11,8 +12,8 @@ from idone_integrations.sources import study_of
 
 
 def losses(rate, x):
-    floor = 0.2 + (x - 0.5) ** 2 + 0.3 * max(math.log10(rate) + 1.5, 0) ** 2
-    return floor + 2 * np.exp(-30 * rate * np.arange(1, 31))
+    floor = 0.2 + 0.1 * (x - 0.5) ** 2 + 0.1 * max(math.log10(rate) + 1, 0) ** 2
+    return floor + 2 * np.exp(-3 * rate * np.arange(1, 31))
 
 
 def objective(trial):
@@ -24,14 +25,11 @@ def objective(trial):
     return loss
 
 
-def test_the_band_holds_the_truth_where_every_trial_was_stopped():
-    held = []
-    for seed in range(4):
-        slices = Slices(
-            TrialTable(study_of(run(objective, 40, seed=seed, pruner=IDONEPruner())), 0)
-        )
-        rates, (good, _, bad), _ = slices.effect(slices.space.column["rate"])
-        x = slices.space.decode(slices.lines.centre())["x"]
-        truth = np.array([losses(rate, x)[-1] for rate in rates])
-        held += list(((good <= truth) & (truth <= bad))[rates < 1e-3])
-    assert np.mean(held) > 0.9
+@pytest.mark.parametrize("pruner", [IDONEPruner, optuna.pruners.SuccessiveHalvingPruner])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_band_holds_the_truth_where_every_trial_was_stopped(seed, pruner):
+    slices = Slices(TrialTable(study_of(run(objective, 40, seed=seed, pruner=pruner())), 0))
+    rates, (good, _, bad), _ = slices.effect(slices.space.column["rate"])
+    x = slices.space.decode(slices.lines.centre())["x"]
+    truth = np.array([losses(rate, x)[-1] for rate in rates])
+    assert ((good <= truth) & (truth <= bad))[rates < 0.01].mean() > 0.85
