@@ -40,8 +40,8 @@ class IDONESampler(BaseSampler):
         stop_when_exhausted: End `study.optimize` when every point has been tried.
         stop_when_settled: End `study.optimize` when more trials would gain little. A number is
             the least gain worth going on for, in the objective's units.
-        allowed: A function of a trial's parameters. Once a trial has shown the space, no point
-            is proposed for which it is false.
+        allowed: A function of a trial's parameters. No trial trains on a point for which it is
+            false: one of the first may be pruned instead.
         constraints_func: A function of a finished trial, as on Optuna's own samplers. The trial is
             feasible if all the numbers that it returns are 0 or less.
         cost: "duration", or a function of a finished trial. Cheap points are then preferred,

@@ -51,8 +51,8 @@ class Guess:
         if (ends := _ends((given, given) if is_number(given) else given)) is None:
             return None
         low, high = np.clip(ends, axis.low, axis.high).tolist()
-        if is_range := low < high or (not is_number(given) and ends[0] == ends[1]):
-            return _on_a_number(axis, low, high, is_range=is_range)
+        if low < high or (not is_number(given) and ends[0] == ends[1]):
+            return _on_a_number(axis, low, high, is_range=True)
         on_step = low if contains(axis, low) else float(Space({"": axis}).snap(np.array(low), 0))
         return _on_a_number(axis, on_step, on_step, is_range=False)
 
@@ -89,8 +89,10 @@ def check_guess(name: str, given: Any, axis: Axis) -> None:
 
 def fits(given: Any, axis: Axis) -> bool:
     """Whether it is a value of the axis, or a range within it."""
-    if contains(axis, given) or (ends := _ends(given)) is None:
-        return contains(axis, given)
+    if contains(axis, given):
+        return True
+    if (ends := _ends(given)) is None:
+        return False
     if isinstance(axis, Choice):
         return any(is_number(each) and ends[0] <= each <= ends[1] for each in axis.choices)
     return axis.low <= ends[0] and ends[1] <= axis.high

@@ -63,10 +63,8 @@ def _constraint(table: TrialTable, name: str) -> Constraint:
     best = np.argsort(merits, kind="stable")[:_CHECKED_TRIALS]
     for index, draws in zip(best, draws_of(model, best).T, strict=True):
         means[runs[index]], chances[runs[index]] = np.median(draws), np.mean(draws <= 0)
-    nugget = sum(each.chance * each.nugget for each in model.hypotheses)
-    return Constraint(
-        name, means, chances, float(np.sqrt(nugget) / model.scale.slopes(np.zeros(1))[0])
-    )
+    (slope_at_the_limit,) = model.scale.slopes(np.zeros(1))
+    return Constraint(name, means, chances, float(np.sqrt(model.nugget) / slope_at_the_limit))
 
 
 def _is_noisy(model: SummaryModel) -> bool:

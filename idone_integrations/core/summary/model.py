@@ -216,6 +216,11 @@ class SummaryModel:
         self.scale, self.data = chosen.scale, chosen.data  # They are in the order of `by_point`.
         self._fitted_data, self.hypotheses = chosen.averaging.hypotheses()
 
+    @property
+    def nugget(self) -> float:
+        """The variance of a run about the smooth part, in targets, averaged over the hypotheses."""
+        return sum(each.chance * each.nugget for each in self.hypotheses)
+
     @cached_property
     def is_exact(self) -> bool:
         """Whether the trials show that a rerun would give the very same value."""

@@ -102,11 +102,7 @@ _SAFE_UNITS, _UNKNOWN_UNITS = 0.1, 0.6
 def band_along(model: SummaryModel, column: int, points: Floats) -> Floats:
     """(3, c): the band's good edge, its middle and its bad edge. Lower is better."""
     middle, deviation = model.posterior.predict(points)
-    nugget = sum(
-        each.chance * each.fit.prior_variance * (each.noise + each.roughness)
-        for each in model.hypotheses
-    )
-    margin = _BAND_DEVIATIONS * np.sqrt(deviation**2 + nugget)
+    margin = _BAND_DEVIATIONS * np.sqrt(deviation**2 + model.nugget)
     good, bad, worst = middle - margin, middle + margin, _worst_target(model)
     # No smooth model foresees a cliff. Only a good trial nearby shows that there is none.
     targets = model.data.targets
