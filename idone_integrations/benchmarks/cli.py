@@ -18,9 +18,10 @@ from .speed import measure_speed
 from .suites import SUITES, Results, Suite
 
 _SUITES_OF_OPTIONS = {
-    "tables": ("real", "answers", "warm-start"),
+    "tables": ("real", "answers", "warm-start", "folds"),
     "scales": ("real", "answers", "warm-start"),
     "curves": ("curves",),
+    "folds": ("folds",),
 }
 
 
@@ -54,7 +55,8 @@ def _parser() -> argparse.ArgumentParser:
         f"with --suite real, {', '.join(REAL_NAMES)}; "
         "with --suite situations, patterns such as 'plateau/*/50/none'; "
         "with --suite answers, jobs such as boosting; with --suite curves, families or files; "
-        "with --suite warm-start, jobs and starts; with --suite branches, names such as bowls20"
+        "with --suite warm-start, jobs and starts; with --suite branches, names such as bowls20; "
+        "with --suite folds, rules such as race, and jobs, tables or searches"
     )
     add("--problems", nargs="+", metavar="NAME", help=names)
     add("--samplers", nargs="+", choices=CONTESTANTS, help="the first is compared with the rest")
@@ -70,6 +72,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--tables", type=Path, metavar="FOLDER", help=tables)
     add("--scales", type=Path, metavar="FILE", help="more scales, as in the tables' scales.json")
     add("--curves", type=Path, metavar="FOLDER", help="recorded learning curves, as JSON")
+    add("--folds", type=Path, metavar="FOLDER", help="recorded searches as CSV, and scales.json")
     scripts = "for coverage: scripts that define accuracy(trial)"
     add("--scripts", type=Path, nargs="+", default=[], metavar="FILE", help=scripts)
     output = Path("benchmark-results/results.jsonl")

@@ -11,6 +11,7 @@ import optuna
 
 from .problems.branches import BRANCHINGS
 from .problems.curves import Replay, find_recordings
+from .problems.folds import RULES, fold_problems, folds_report
 from .problems.functions import FULL_NAMES, INTEGER_NAMES, LONG_NAMES, find_function
 from .problems.jobs import JOBS
 from .problems.limits import LIMITED, limits_report
@@ -143,6 +144,14 @@ def _replays(args: Namespace) -> list[Replay]:
     ]
 
 
+def _races(args: Namespace) -> list[Problem]:
+    """The names are those of rules, and of jobs, tables or searches."""
+    problems = fold_problems(args.folds, find_tables(args.tables))
+    names = set(_chosen(args.problems, {name: name for p in problems for name in p.row}))
+    rules, others = names & RULES.keys() or RULES, names - RULES.keys()
+    return [p for p in problems if p.row[0] in rules and (not others or others & {*p.row})]
+
+
 def _situations(args: Namespace) -> list[Situation]:
     cells = matching_cells(args.problems) if args.problems else sample_of_cells()
     situations = list(map(Situation, cells))
@@ -180,6 +189,7 @@ SUITES = {
     "real": Suite(_real, 10, score=_regrets),
     "warm-start": Suite(_warm_starts, 8, ["idone"], score=_regrets, marks=(3, 15, 30, 60)),
     "curves": Suite(_replays, 60, ["random"]),
+    "folds": Suite(_races, 8, report=lambda results, _: folds_report(results)),
     "situations": Suite(_situations, 2, retrial_seeds=20),
     "branches": Suite(
         lambda args: _chosen(args.problems, {each.name: each for each in BRANCHINGS}),

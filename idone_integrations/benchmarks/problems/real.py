@@ -31,6 +31,13 @@ class Span:
     best: float
     median: float
 
+    @classmethod
+    def of(cls, pair: Sequence[float]) -> "Span":
+        best, median = map(float, pair)
+        if not -math.inf < best <= median < math.inf:
+            raise ValueError(f"in {pair} the best must be finite, and no more than the median")
+        return cls(best, median)
+
     def regret(self, loss: float | None) -> float:
         """0 at the best loss, and 1 at the median, beyond it, or without a loss."""
         if loss is None or not loss <= self.median:
@@ -61,7 +68,7 @@ def read_scales(tables: Path | None, more: Path | None = None) -> dict[str, Scal
     for path in [*(tables.glob("scales.json") if tables else ()), *filter(None, [more])]:
         try:
             listed = json.loads(path.read_bytes())
-            scales |= {key: Scale(*map(_span, spans)) for key, spans in listed.items()}
+            scales |= {key: Scale(*map(Span.of, spans)) for key, spans in listed.items()}
         except (ValueError, TypeError, AttributeError) as error:
             raise ValueError(
                 f'{path} must map each "job table" to [[best, median], [best, median]], for the '
@@ -73,13 +80,6 @@ def read_scales(tables: Path | None, more: Path | None = None) -> dict[str, Scal
 def write_scales(path: Path, scales: Mapping[str, Scale]) -> None:
     lines = (f"  {json.dumps(key)}: {json.dumps(astuple(scale))}" for key, scale in scales.items())
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-
-
-def _span(pair: Sequence[float]) -> Span:
-    best, median = map(float, pair)
-    if not -math.inf < best <= median < math.inf:
-        raise ValueError(f"in {pair} the best must be finite, and no more than the median")
-    return Span(best, median)
 
 
 TRIALS = 60  # This is the budget without a pruner. Any other is counted in as many parts.

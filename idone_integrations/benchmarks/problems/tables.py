@@ -72,6 +72,17 @@ def split_anew(source: TableFile, rng: np.random.Generator) -> Table:
     return split_rows(rng.permutation(_rows(source.name, source.path)))
 
 
+@cache
+def split_into_folds(source: TableFile, count: int) -> list[Table]:
+    """The first half of the rows, at most 1,500, is cut into folds. The others are the test."""
+    rows = _rows(source.name, source.path)
+    used, test = np.split(rows, [min(len(rows), _FULL_SIZE) // 2])
+    return [
+        Table(*(Part(p[:, 1:], p[:, 0]) for p in (np.delete(used, fold, axis=0), used[fold], test)))
+        for fold in np.array_split(np.arange(len(used)), count)
+    ]
+
+
 def _rows(name: str, path: Path | None) -> Floats:
     """With the label in the first column."""
     if path is None:
