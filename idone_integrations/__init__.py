@@ -1,6 +1,6 @@
 """IDONE surrogate optimisation for Optuna and Ray Tune.
 
-The names below and `idone_integrations.plots` are public. Every other module is internal.
+The names below, and the modules `plots` and `sklearn`, are public. Every other module is internal.
 """
 
 from importlib import import_module

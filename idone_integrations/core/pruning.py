@@ -1,13 +1,16 @@
 """Whether to stop a running trial, for the pruner and the scheduler alike.
 
 A trial goes on while its forecast promises more than a new trial would gain with the same steps.
-Two rules come before that. A trial whose reports are no numbers is stopped once it is unlikely to
-come back, and after a long run of stops one trial is forced to complete.
+On folds, it goes on while its chance to win is worth the folds that it has left.
+
+On learning curves, two rules come before that. A trial whose reports are no numbers is stopped once
+it is unlikely to come back, and after a long run of stops one trial is forced to complete.
 """
 
 import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -15,6 +18,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .forecast.curves import AGES, Curve, TimeScale
+from .forecast.folds import Folds, Race
 from .forecast.incumbents import (
     Incumbents,
     Peers,
@@ -25,8 +29,8 @@ from .forecast.incumbents import (
 from .forecast.network import Features, Forecast, fitted_network
 from .forecast.results import CANDIDATES, Finished
 from .space.conditions import DeclaredLayout
-from .study.estimates import LATEST_STOPPED, Group
-from .study.observation import Ending, Observation, Origin, Outcome
+from .study.estimates import LATEST_STOPPED, Group, race_of
+from .study.observation import Observation, Origin
 from .study.study import Study
 
 _LATEST_COMPLETE = 11
@@ -42,6 +46,12 @@ _WORTH_OF_RECORD = 0.4  # A new best counts extra, since the study may end befor
 _FEWEST_REPORTS = 3  # While no trial is complete, a trial makes so many reports first.
 # A trial this many times as old as the other running ones is not judged by them.
 _MOST_AHEAD = 1.25
+# After its first fold a trial needs this chance to win, and then less as fewer folds are left. That
+# is bold, since a new trial shows as much in one fold, and so a near tie is cheap to lose.
+_NEEDED_CHANCE = 0.45
+# Each look may stop a winner by mistake. So with more folds than this, they share that risk.
+_MOST_LOOKS = 15
+_MOST_FAILED_FOLDS = 1
 
 
 class StoppingPolicy:
@@ -72,9 +82,10 @@ class StoppingPolicy:
     def from_plain(cls, plain: Mapping[str, Any]) -> "StoppingPolicy":
         study = Study(DeclaredLayout({}))
         for place, curve, result in plain["trials"]:
-            ending = Ending.STOPPED if result is None else Ending.COMPLETE
+            folds = (scores := plain.get("folds", {}).get(place)) and Folds.from_plain(scores)
             values = [] if result is None else [result]
-            study.finish(place, Outcome({}, values, ending, curve=Curve.from_plain(curve)))
+            observation = Observation({}, tuple(values), stopped=result is None, row=len(study))
+            study.add(replace(observation, curve=Curve.from_plain(curve), folds=folds), None)
         return cls(study, forgotten=plain["count"] - len(study))
 
     def to_plain(self) -> dict[str, Any]:
@@ -89,7 +100,8 @@ class StoppingPolicy:
             for trial in kept
             if trial.curve
         ]
-        return {"trials": sorted(trials), "count": self._count}
+        folds = {trial.row: trial.folds.to_plain() for trial in kept if trial.folds}
+        return {"trials": sorted(trials), "folds": folds, "count": self._count}
 
     def should_stop(
         self,
@@ -122,6 +134,24 @@ class StoppingPolicy:
         if not len(row) or AGES[len(row) - 1] < incumbents.first_age or forced.applies_to(row):
             return False
         return self._is_not_worth_it(peers, curve, row, cap, forced.spent)
+
+    def has_lost_race(
+        self, folds: Folds, compares: Callable[[Observation], bool] = lambda trial: True
+    ) -> bool:
+        """Whether to stop a trial whose reports are these folds."""
+        if (race := self.race(compares)) is None or len(folds) >= race.length:
+            return False
+        if race.count_failures(folds) > _MOST_FAILED_FOLDS:
+            return True
+        if np.isnan(folds.scores[-1]) or (forecast := race.forecast(folds)) is None:
+            return False
+        left, risk = 1 - (len(folds) - 1) / race.length, min(_MOST_LOOKS / race.length, 1)
+        return forecast.chance_to_win < _NEEDED_CHANCE * left * risk
+
+    def race(self, compares: Callable[[Observation], bool] = lambda trial: True) -> Race | None:
+        self._catch_up()
+        best = (t for t in self.study.incumbents() if compares(t) and _has_own_curve(t))
+        return race_of(islice(best, CANDIDATES), reversed(self._stopped))
 
     def _is_not_worth_it(
         self, peers: Peers, curve: Curve, row: Floats, cap: float | None, spent: float

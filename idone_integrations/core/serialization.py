@@ -12,7 +12,7 @@ import pickle
 import pickletools
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ import scipy
 
 from .engine import Engine
 from .forecast.curves import Curve, Report
+from .forecast.folds import Folds
 from .options import Options
 from .space.axes import Axis, Choice, Float, Int, choice_index
 from .space.conditions import Layout
@@ -149,6 +150,7 @@ def engine_to_plain(engine: Engine) -> Plain:
             for o in trials
         ],
         "details": [(o.trial, o.cost, o.imported, o.curve and o.curve.to_plain()) for o in trials],
+        "folds": {o.row: o.folds.to_plain() for o in trials if o.folds},
         "running": {trial: params_to_plain(axes, p) for trial, p in study.running.items()},
         "released": {trial: params_to_plain(axes, p) for trial, p in study.released.items()},
         "reports": {
@@ -174,7 +176,11 @@ def engine_from_plain(options: Options, layout: Layout, plain: Plain) -> Engine:
         open_ending = (
             OpenEnding(ending, plain["doubtful"][row]) if row in plain["doubtful"] else None
         )
-        study.add(_observation(axes, row, result, details), open_ending)
+        observation, folds = (
+            _observation(axes, row, result, details),
+            plain.get("folds", {}).get(row),
+        )
+        study.add(replace(observation, folds=folds and Folds.from_plain(folds)), open_ending)
     study.running = {trial: params_from_plain(axes, p) for trial, p in plain["running"].items()}
     study.released = {trial: params_from_plain(axes, p) for trial, p in plain["released"].items()}
     study.reports = {

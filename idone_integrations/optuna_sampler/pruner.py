@@ -12,11 +12,12 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..core import checks, serialization
 from ..core.forecast.curves import Curve
+from ..core.forecast.folds import Folds
 from ..core.pruning import StoppingPolicy
 from ..core.study.observation import Observation
 from .reader import StudyReader
 from .rules import Rules, rules_of
-from .storage import all_trials, constraints_of
+from .storage import all_trials, constraints_of, has_folds, mark_folds
 
 _GROWTH = 1.15  # A curve must grow by this factor before it is forecast again.
 
@@ -25,13 +26,20 @@ class IDONEPruner(BasePruner):
     """Stops a trial once it is expected to add less to the study than a new trial would.
 
     Args:
+        folds: True if each report is the score of one fold, seed or case, its step names that
+            fold, and the result is their mean. By default the complete trials show whether it is.
         max_resource: No trial reports a later step. The complete trials tell the usual length.
         n_warmup_steps: No trial is stopped at an earlier step.
     """
 
     def __init__(
-        self, *, max_resource: int | Literal["auto"] = "auto", n_warmup_steps: int = 0
+        self,
+        *,
+        folds: bool | None = None,
+        max_resource: int | Literal["auto"] = "auto",
+        n_warmup_steps: int = 0,
     ) -> None:
+        self._folds = None if folds is None else checks.flag("folds", folds)
         if isinstance(max_resource, str) and max_resource != "auto":
             raise ValueError(f"max_resource must be 'auto' or an integer, got {max_resource!r}.")
         auto = isinstance(max_resource, str)
@@ -46,7 +54,8 @@ class IDONEPruner(BasePruner):
         self._lock = threading.Lock()
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
-        if next(reversed(trial.intermediate_values), 0) < self._warmup_steps:
+        reports = trial.intermediate_values
+        if next(reversed(reports), 0) < self._warmup_steps:
             return False
         with self._lock:
             # An interrupted update must not be continued.
@@ -57,18 +66,31 @@ class IDONEPruner(BasePruner):
                 or policy.reader.rules != rules
                 or not policy.reader.follows(study, trials)
             ):
-                policy = _StudyPolicy(StudyReader(study, rules, needs_params=False))
+                policy = _StudyPolicy(
+                    StudyReader(study, rules, needs_params=False, has_folds=self._folds)
+                )
             policy.reader.update(study, trials)
             self._study_policy = policy
-            return policy.should_stop(trial, self._last_step)
+            stored = policy.reader.unfinished.get(trial.number)
+            said = has_folds(stored) if stored else self._folds
+            if stored and self._folds not in (None, said):  # The sampler and the summary read it.
+                mark_folds(study, stored, said := bool(self._folds))
+            are_folds = policy.reader.study.fold_steps.are_folds if said is None else said
+            if are_folds and len(reports) < self._warmup_steps:  # Their steps are only names.
+                return False
+            return policy.should_stop(trial, self._last_step, are_folds=are_folds)
 
     def __getstate__(self) -> serialization.Plain:
-        plain = {"last_step": self._last_step, "warmup_steps": self._warmup_steps}
+        plain = {
+            "last_step": self._last_step,
+            "warmup_steps": self._warmup_steps,
+            "folds": self._folds,
+        }
         return serialization.pack(plain | serialization.added_attributes(self, IDONEPruner()))
 
     def __setstate__(self, state: serialization.Plain) -> None:
         serialization.unpack(state, "The pickled IDONEPruner")
-        IDONEPruner.__init__(self)
+        IDONEPruner.__init__(self, folds=state.get("folds"))
         self._last_step, self._warmup_steps = state["last_step"], state["warmup_steps"]
         serialization.restore_attributes(self, state)
 
@@ -80,7 +102,7 @@ class _StudyPolicy:
         self.reader, self._policy = reader, StoppingPolicy(reader.study)
         self._forecast_at: dict[int, int] = {}  # A trial's count of reports at its last forecast.
 
-    def should_stop(self, trial: FrozenTrial, cap: int | None) -> bool:
+    def should_stop(self, trial: FrozenTrial, cap: int | None, *, are_folds: bool) -> bool:
         number, reports, running = trial.number, trial.intermediate_values, self.reader.unfinished
         self._forecast_at = {
             key: count for key, count in self._forecast_at.items() if key in running
@@ -91,8 +113,6 @@ class _StudyPolicy:
             return next(self.reader.study.incumbents(), None) is not None
         has_hardly_grown = len(reports) < _GROWTH * self._forecast_at.get(number, 0)
         if not reports or (has_hardly_grown and math.isfinite(next(reversed(reports.values())))):
-            return False
-        if list(reports) != sorted(reports):  # Such steps name instances, and are no progress.
             return False
 
         def other_curves() -> list[Curve]:
@@ -106,9 +126,13 @@ class _StudyPolicy:
         def compares(incumbent: Observation) -> bool:
             return _lies_within(incumbent, stored.distributions)
 
-        stops = self._policy.should_stop(
-            self._curve(trial), other_curves, cap, stored.params, compares
-        )
+        if are_folds:
+            folds = Folds.of(reports, self.reader.study.signs[0])
+            stops = self._policy.has_lost_race(folds, compares)
+        else:  # Steps that come in no order name instances, and are no progress.
+            stops = list(reports) == sorted(reports) and self._policy.should_stop(
+                self._curve(trial), other_curves, cap, stored.params, compares
+            )
         self._forecast_at[number] = 0 if stops else len(reports)
         return stops
 

@@ -11,6 +11,7 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from ..core.forecast.curves import Curve
+from ..core.forecast.folds import Folds, Scored, sign_of_scores
 from ..core.forecast.results import Finished, run_backwards
 from ..core.models import MOST_PARAMETERS
 from ..core.space.encoding import Params
@@ -44,11 +45,22 @@ def read_study(study: optuna.Study, rules: Rules | None = None) -> Study:
     return reader.study
 
 
+def scores_run_backwards(study: optuna.Study) -> bool:
+    """Whether the latest complete trials' results fall as the scores of their folds rise."""
+    complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+    latest = (
+        Scored(Folds.of(t.intermediate_values), t.values[0])
+        for t in complete[-_TRIALS_FOR_DIRECTION:]
+    )
+    return sign_of_scores([trial for trial in latest if trial.is_usable]) < 0
+
+
 class StudyReader:
     """Keeps a `Study` up to date with the stored trials.
 
     Where `rules` lacks a function, it goes by the verdicts that a sampler with one has stored. If
-    it `needs_params`, as a model does, it skips the trials that have none.
+    it `needs_params`, as a model does, it skips the trials that have none. `has_folds` goes for
+    the trials that do not say so themselves.
 
     Attributes:
         unfinished: The trials that were running or waiting at the last update, by number.
@@ -66,8 +78,9 @@ class StudyReader:
         spare_names: int = MOST_PARAMETERS,
         *,
         needs_params: bool = True,
+        has_folds: bool | None = None,
     ) -> None:
-        self._needs_params = needs_params
+        self._needs_params, self._has_folds = needs_params, has_folds
         self.name, self.rules = study.study_name, rules or Rules()
         self.layout, self.translator = LearntLayout(spare_names), Translator()
         self.study = Study(self.layout, _signs(study))
@@ -125,7 +138,20 @@ class StudyReader:
         origin = Origin.OTHER_STUDY if is_foreign else self._origin_of(trial)
         cost = self._cost_of(trial) if values else None
         constraints = constraints_of(trial)
-        return Outcome(self.received(trial), values, ending, constraints, cost, origin, curve)
+        outcome = Outcome(self.received(trial), values, ending, constraints, cost, origin, curve)
+        said, scores = storage.has_folds(trial), storage.stored_fold_scores(trial)
+        if (
+            complete
+            and scores
+            and list(scores.values()) != list(trial.intermediate_values.values())
+        ):
+            return replace(outcome, folds=replace(Folds.of(scores, signs[0]), were_reported=False))
+        return replace(
+            outcome,
+            folds=Folds.of(reports or {}, signs[0]),
+            has_folds=self._has_folds if said is None else said,
+            ends_on_result=storage.was_told_by_tune(trial),
+        )
 
     def received(self, trial: FrozenTrial) -> Params:
         """Optuna stores True as 1 if both are choices; the plan says which the objective got."""

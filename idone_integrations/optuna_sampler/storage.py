@@ -7,6 +7,7 @@ import zlib
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 from optuna.distributions import BaseDistribution
@@ -20,6 +21,8 @@ from ..core.space.encoding import Params
 from .distributions import native, to_axis
 
 REPEAT = "idone:repeat"  # This user attribute of a rerun counts its point's earlier runs.
+# It says whether a trial's steps are folds, as a user attribute or as the pruner's system one.
+FOLDS = "idone:folds"
 _FORMAT = 1
 _PLAN_KEY, _VERDICTS_KEY = "idone:plan:{}", "idone:verdicts:{}"
 _TUNE_KEY, _RERUN_KEY, _FORBIDDEN_KEY = "idone:tune", "idone:rerun", "idone:forbidden"
@@ -73,6 +76,23 @@ def publish_plan(
 
 def mark_as_told_by_tune(study: Study, trial: FrozenTrial) -> None:
     _set_attribute(study, trial, _TUNE_KEY, _FORMAT)
+
+
+def has_folds(trial: FrozenTrial) -> bool | None:
+    """None if nothing says so outright."""
+    said = trial.system_attrs.get(FOLDS, trial.user_attrs.get(FOLDS))
+    return said if isinstance(said, bool) else None
+
+
+def mark_folds(study: Study, trial: FrozenTrial, are_folds: bool) -> None:
+    _set_attribute(study, trial, FOLDS, are_folds)
+
+
+def stored_fold_scores(trial: FrozenTrial) -> dict[int, float]:
+    """Those that `OptunaSearchCV`, or a user of Optuna's terminator, has left with the trial."""
+    attributes = (trial.user_attrs.get(f"split{i}_test_score") for i in itertools.count())
+    scores: list[Any] = [*itertools.takewhile(lambda score: isinstance(score, Real), attributes)]
+    return dict(enumerate(scores or trial.system_attrs.get("terminator:cv_scores", ())))
 
 
 def mark_as_forbidden(study: Study, trial: FrozenTrial) -> None:

@@ -23,6 +23,7 @@ from ..core.space.axes import contains
 from ..core.space.encoding import Params
 from ..core.study.observation import Cost, CostReader, Ending, Observation, Origin, Outcome, TrialId
 from ..core.study.study import Study
+from .folds import with_stored_folds
 from .job import Objectives, Result, number_in
 from .logs import LoggedTrial
 from .objects import Objects, SmallPickles
@@ -144,7 +145,8 @@ class Experiment:
             spent = self._costs.read(lambda: measure(last), trial, quietly=not last)
         was_cut_short = failed or ending in (Ending.STOPPED, Ending.CUT_OFF)
         constraints = self.constraints_of(last, quietly=was_cut_short)
-        self.study.finish(trial, Outcome(params, values, ending, constraints, spent))
+        outcome = Outcome(params, values, ending, constraints, spent)
+        self.study.finish(trial, with_stored_folds(outcome, result, self.objectives))
 
     def constraints_of(self, last: Result, *, quietly: bool = True) -> dict[str, float]:
         """None are known if the function fails, as when a trial was stopped before it measured."""

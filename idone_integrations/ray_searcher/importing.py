@@ -24,6 +24,7 @@ from ..core.space.inference import LearntLayout
 from ..core.study.observation import Outcome
 from ..core.study.study import Study
 from .experiment import Evaluated
+from .folds import with_stored_folds
 from .job import Names, Objectives, mode_for, number_in
 from .logs import LoggedJob, LoggedTrial, Setup
 from .template import is_primitive
@@ -47,7 +48,8 @@ def read_job(job: LoggedJob, metric: str | None = None, mode: str | None = None)
                 values = reported
                 study.report(trial.trial_id, {result[TRAINING_ITERATION]: Report(values)})
         constraints = job.setup.constraints.get(trial.trial_id, {})
-        row = study.finish(trial.trial_id, Outcome(params, values, ending, constraints)).row
+        outcome = Outcome(params, values, ending, constraints)
+        row = study.finish(trial.trial_id, with_stored_folds(outcome, trial.last, objectives)).row
         # The searcher's checkpoint may be older than a trial.
         if trial.trial_id in job.setup.ruled_out or (job.setup.constraints and not constraints):
             study.ruled_out = {*study.ruled_out, row}

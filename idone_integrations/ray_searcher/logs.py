@@ -22,6 +22,7 @@ from ray.tune.search.repeater import TRIAL_INDEX
 
 from ..core.study.observation import Ending
 from . import checkpoint, inert
+from .folds import FOLDS
 from .job import Names, Result, meets
 from .placeholders import items_of, rebuilt
 
@@ -91,7 +92,7 @@ class LoggedTrial:
         config = _with_objects_named(config, trial.get("_Trial__unresolved_config"))
         logged, last = _results(folder), run["last_result"]
         if logged and logged[-1].get(TRAINING_ITERATION) == last.get(TRAINING_ITERATION):
-            last = {**logged[-1], DONE: last.get(DONE)}
+            last = last if FOLDS in last else {**logged[-1], DONE: last.get(DONE)}
         started, stop = run["start_time"] or 0, trial["stopping_criterion"]
         config = _without_repeat_index(config)
         return cls(trial["trial_id"], trial["status"], started, config, logged, last, stop)

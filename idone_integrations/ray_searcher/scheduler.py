@@ -27,6 +27,8 @@ class IDONEScheduler(FIFOScheduler):
     Args:
         metric: The name of what is reported. By default `TuneConfig`'s, or else the searcher's.
         mode: "min" or "max". By default the one that comes with the metric.
+        folds: True if each result is the score of one fold, seed or case, which `time_attr`
+            names. By default a trial shows that by reporting their mean last.
         time_attr: The name of a reported number that grows as training goes on.
         max_t: A trial is complete when it gets this far, if it has not ended sooner.
         grace_period: No trial is stopped at an earlier time.
@@ -42,6 +44,7 @@ class IDONEScheduler(FIFOScheduler):
         *,
         metric: str | None = None,
         mode: str | None = None,
+        folds: bool | None = None,
         time_attr: str = TRAINING_ITERATION,
         max_t: float | None = None,
         grace_period: float = 1,
@@ -50,6 +53,7 @@ class IDONEScheduler(FIFOScheduler):
         if not isinstance(time_attr, str):
             raise ValueError(f"time_attr must be a name, got {time_attr!r}.")
         self._own_goal, self._time_attr = _one_goal(metric, mode), time_attr
+        self._folds = None if folds is None else checks.flag("folds", folds)
         self._max_t = None if max_t is None else checks.finite("max_t", max_t, positive=True)
         self._grace_period = checks.finite("grace_period", grace_period)
         if not 0 <= self._grace_period <= (self._max_t or math.inf):
@@ -88,6 +92,7 @@ class IDONEScheduler(FIFOScheduler):
 
     def on_trial_complete(self, tune_controller: Any, trial: Trial, result: Result) -> None:
         ending = self._job_policy().complete(trial.trial_id, result)
+        result = {**result, **self._job_policy().close_race(trial)}
         for searcher in _searchers(tune_controller):
             if isinstance(searcher, Repeater):  # It hands on groups of trials as one.
                 break
@@ -144,12 +149,14 @@ class IDONEScheduler(FIFOScheduler):
                 )
             goal, period = Objectives.of(self._metric, self._mode), self._grace_period
             earlier = self._inherited and self._inherited["race"]
-            self._policy = JobPolicy(earlier, goal, self._time_attr, period, self._max_t)
+            self._policy = JobPolicy(
+                earlier, goal, self._time_attr, period, self._max_t, self._folds
+            )
         return self._policy
 
     def _settings(self) -> serialization.Plain:
-        names = "metric", "mode", "time_attr", "max_t", "grace_period"
-        values = *self._own_goal, self._time_attr, self._max_t, self._grace_period
+        names = "metric", "mode", "time_attr", "max_t", "grace_period", "folds"
+        values = *self._own_goal, self._time_attr, self._max_t, self._grace_period, self._folds
         return dict(zip(names, values, strict=True))
 
     def _state(self) -> serialization.Plain:

@@ -3,16 +3,19 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from ray.air.constants import EXPR_RESULT_FILE, TRAINING_ITERATION
 from ray.tune.experiment import Trial
 from ray.tune.result import DONE
 
 from ..core.forecast.curves import Curve, Report
+from ..core.forecast.folds import Folds
 from ..core.pruning import StoppingPolicy
 from ..core.serialization import Plain
 from ..core.study.observation import Ending, Outcome
+from .folds import store_folds, with_stored_folds
 from .job import Objectives, Result, number_in
 from .logs import LoggedTrial, Setup
 
@@ -51,8 +54,14 @@ class ReportSequence:
         entries.append(_Entry(number, time, step, value))
 
     @property
-    def has_folds(self) -> bool:
+    def time_went_back(self) -> bool:
         return bool(self._entries) and self._entries[-1].step > self._entries[-1].time
+
+    @property
+    def folds(self) -> Folds | None:
+        """The reports under their times as names. None if a time recurs, as epochs in folds do."""
+        scores = {entry.time: entry.value for entry in self._entries}
+        return Folds.of(scores) if 0 < len(scores) == len(self._entries) else None
 
     @property
     def curve(self) -> Curve | None:
@@ -82,12 +91,13 @@ class JobPolicy:
         time_attr: str,
         grace: float,
         max_t: float | None,
+        has_folds: bool | None,
     ) -> None:
         self._policy = StoppingPolicy.from_plain(earlier or {"trials": [], "count": 0})
         self._study, self._inherited = self._policy.study, len(self._policy.study)
         self._goal, self._time_attr = goal, time_attr
         self.is_feasible: Callable[[Result], bool] = lambda last: True
-        self._grace, self._max_t = grace, max_t
+        self._grace, self._max_t, self._has_folds = grace, max_t, has_folds
         self._stopping: set[str] = set()  # Tune has been told to stop them.
         self._reports: dict[str, ReportSequence] = {}
         self._dropped: tuple[str, ReportSequence] | None = None
@@ -109,7 +119,7 @@ class JobPolicy:
         self._recall_restored()
         time = self._read(trial, result)
         is_over = time >= (self._max_t or math.inf)
-        if time >= self._grace and not is_over and self._is_not_worth_it(trial):
+        if math.isfinite(time) and not is_over and self._is_not_worth_it(trial, time):
             self._stopping.add(trial)
         return is_over or trial in self._stopping
 
@@ -121,6 +131,20 @@ class JobPolicy:
         self._stopping.discard(trial)
         self._finish(trial, result, ending)
         return ending
+
+    def close_race(self, trial: Trial) -> dict[str, Any]:
+        """Give a trial on folds its mean, or the forecast of that, as its last result.
+
+        Tune and its searchers rank trials by that, and would take one easy fold for the best trial.
+        """
+        if (ended := self._study.find(trial.trial_id)) is None or ended.folds is None:
+            return {}
+        value = ended.values[0] if ended.values else math.nan
+        if ended.stopped and (race := self._policy.race()):
+            forecast = race.forecast(ended.folds)
+            behind_best = math.nextafter(race.best_result, math.inf)
+            value = max(forecast.result, behind_best) if forecast else math.nan
+        return store_folds(trial, ended.folds, value, self._goal)
 
     def drop(self, trial: str) -> None:
         self._recall_restored()
@@ -148,14 +172,19 @@ class JobPolicy:
             )
         return time
 
-    def _is_not_worth_it(self, trial: str) -> bool:
+    def _is_not_worth_it(self, trial: str, time: float) -> bool:
         reports = self._reports[trial]
+        are_folds = self._study.fold_steps.are_folds if self._has_folds is None else self._has_folds
+        if are_folds and (folds := reports.folds):
+            return len(folds) >= self._grace and self._policy.has_lost_race(folds)
+        if time < self._grace:
+            return False
 
         def running() -> list[Curve]:
             others = (each for each in self._reports.values() if each is not reports)
             return [each.curve for each in others if each.curve and not each.has_lost_count]
 
-        cap = None if reports.has_folds else self._max_t
+        cap = None if reports.time_went_back else self._max_t
         return reports.curve is not None and self._policy.should_stop(reports.curve, running, cap)
 
     def _finish(self, trial: str, result: Result, ending: Ending) -> None:
@@ -164,7 +193,9 @@ class JobPolicy:
         if reports.curve is not None and not reports.has_lost_count:
             # A summary of the folds may come last, without a time.
             values = self._goal.from_result(result) or reports.curve.values[-1].tolist()
-            row = self._study.finish(trial, Outcome({}, values, ending, curve=reports.curve)).row
+            outcome = Outcome({}, values, ending, curve=reports.curve, folds=reports.folds)
+            outcome = replace(outcome, has_folds=self._has_folds, ends_on_result=True)
+            row = self._study.finish(trial, with_stored_folds(outcome, result, self._goal)).row
             if not self.is_feasible(result):
                 self._study.ruled_out = {*self._study.ruled_out, row}
 

@@ -202,12 +202,12 @@ def test_direction_and_numbering_change_no_verdict(direction, first, stride):
     [
         (5, False, np.sin, np.median),
         (10, False, np.cos, np.max),
-        (10, False, np.negative, np.mean),
+        (10, False, np.negative, np.max),
         (30, True, np.sin, np.median),
-        (30, True, np.negative, np.median),
+        (30, True, np.sqrt, np.median),
     ],
 )
-def test_folds_and_instances_are_not_stopped(parts, shuffled, difficulty, summary):
+def test_parts_are_not_stopped_if_the_result_is_their_median_or_their_worst(parts, shuffled, difficulty, summary):
     rng, trials = np.random.default_rng(0), []
     for _ in range(30):
         values = rng.random() + 0.1 * difficulty(np.arange(parts)) + rng.normal(0, 0.02, parts)

@@ -83,6 +83,11 @@ class KernelMatrix:
         )
         return KernelMatrix(kernel, units, cholesky)
 
+    def with_extra_noise(self, variances: Floats) -> "KernelMatrix":
+        """They are shares of the prior variance, one for each point."""
+        matrix = linalg.product(self.cholesky.upper.T, self.cholesky.upper) + np.diag(variances)
+        return replace(self, cholesky=Cholesky.of(matrix))
+
     def without(self, index: int) -> "KernelMatrix":
         units = np.delete(self.units, index, axis=0)
         return KernelMatrix(self.kernel, units, self.cholesky.without(index))

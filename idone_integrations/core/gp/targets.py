@@ -144,6 +144,16 @@ def targets_and_order(
     return search_targets(values), best_first(values[:, None], violations)
 
 
+def forecast_variances(observations: Sequence[Observation], targets: Floats) -> Floats:
+    """Those of the stopped trials' forecasts, on the scale of their targets."""
+    values = np.array([observation.values[0] for observation in observations]).clip(
+        -LARGEST, LARGEST
+    )
+    deviations, order = np.array([each.deviation for each in observations]), values.argsort()
+    low, high = (np.interp(values + s * deviations, values[order], targets[order]) for s in (-1, 1))
+    return np.asarray(((high - low) / 2) ** 2)
+
+
 def targets_by_objective(observations: Sequence[Observation]) -> Floats:
     """(m, n)."""
     return np.array([search_targets(column) for column in value_matrix(observations).T])

@@ -18,7 +18,7 @@ from ..arrays import Floats, Ints
 from ..gp.kernel import kernel_units
 from ..gp.likelihood import KernelPrior
 from ..gp.posterior import KernelFit, Posterior
-from ..gp.targets import ranking, targets_and_order, targets_by_objective
+from ..gp.targets import forecast_variances, ranking, targets_and_order, targets_by_objective
 from ..gp.window import Policy, Window
 from ..space.encoding import Space
 from ..study.observation import Observation
@@ -103,6 +103,9 @@ class BayesianSearch:
         region, trials = context.region, self._catch_up(context.history)
         targets, order = targets_and_order(trials, region.rng)
         fit, points = self._window.matrix(region.rng).fit(targets), self._study.points(trials)
+        if any(trial.deviation for trial in trials):
+            variances = forecast_variances(trials, targets) / fit.prior_variance
+            fit = fit.matrix.with_extra_noise(variances).fit(targets)
         own_incumbents = BranchIncumbents(region.space, region.known, points, targets)
         context = replace(context, region=(region := region.imputing_from(points[order])))
         incumbent, parents = self._incumbent(context, fit, targets, order)

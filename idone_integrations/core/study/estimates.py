@@ -1,4 +1,4 @@
-"""The values that stopped trials count with: forecasts from their curves, kept up to date.
+"""The values that stopped trials count with: forecasts from curves or folds, kept up to date.
 
 An early report itself would blame the parameters for the training that they never got.
 """
@@ -7,14 +7,16 @@ import heapq
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..forecast.curves import Curve, TimeScale
+from ..forecast.folds import Race, Scored
 from ..forecast.incumbents import Incumbents, Peers
 from ..forecast.network import Features, fitted_network
-from ..forecast.results import CANDIDATES, Finished, count_anomalies
+from ..forecast.results import CANDIDATES, INCUMBENTS, Finished, count_anomalies
 from ..space.axes import Choice, bucket
 from ..space.encoding import Space
 from .observation import Observation
@@ -22,6 +24,7 @@ from .observation import Observation
 LATEST_STOPPED = 128  # So many stopped trials' curves are compared with a new one.
 _MOST_PEERS = 64  # Forecasts go by so many complete curves, from all over the study.
 _REESTIMATED_TRIALS = 256  # The latest stopped ones get new forecasts when a curve is completed.
+_LATEST_RACED = 32  # So many stopped trials' folds may show the noise.
 _MOST_GROUPS = 8  # A parameter with more choices would leave too few trials to compare.
 
 
@@ -100,6 +103,13 @@ class Forecasts:
                 self._count_groups[group.name] += 1
                 self._best_by_group[group] = finished, trial.row
 
+    def race(self, trials: Sequence[Observation]) -> Race | None:
+        latest = (trials[row] for row in reversed(self._stopped))
+        return race_of((trials[row] for row in self._best), latest)
+
+    def most_folds(self, trials: Sequence[Observation]) -> int:
+        return max((len(trials[row].folds or ()) for row in self._best[:INCUMBENTS]), default=0)
+
     def mark_anomalies(self, trials: list[Observation]) -> None:
         if not self._has_new_curves:
             return
@@ -120,7 +130,16 @@ class Forecasts:
             had_peers = self._updated_at[0] > 0  # If not, all values so far are raw reports.
             self._outdated.update(in_order[-_REESTIMATED_TRIALS * had_peers :])
         by_group: dict[Group, list[Observation]] = defaultdict(list)
+        race = self.race(trials)
         for trial in (trials[row] for row in self._outdated if trials[row].estimated):
+            if race and trial.folds and (forecast := race.forecast(trial.folds)):
+                trials[trial.row] = replace(
+                    trial,
+                    values=(forecast.result,),
+                    share=min(len(trial.folds) / race.length, 1),
+                    deviation=forecast.deviation,
+                )
+                continue
             group = self.group_of(trial.params, space)
             by_group[group if group in self._best_by_group else Group()].append(trial)
         for group, stopped in by_group.items():
@@ -137,6 +156,13 @@ class Forecasts:
         self._outdated, self._updated_at = set(), state
 
 
+def race_of(ranked: Iterable[Observation], stopped: Iterable[Observation]) -> Race | None:
+    """From complete trials with the best first, and stopped ones with the latest first."""
+    scored = (Scored(t.reported_folds, t.values[0]) for t in ranked if t.reported_folds)
+    latest = [trial.folds for trial in islice(stopped, _LATEST_RACED) if trial.folds]
+    return Race.of([trial for trial in scored if trial.is_usable], latest)
+
+
 def _best_of(
     rows: Iterable[int], trials: Sequence[Observation], count: int = CANDIDATES
 ) -> list[int]:
@@ -145,7 +171,9 @@ def _best_of(
 
 
 def _as_finished(trial: Observation) -> Finished | None:
-    if not (trial.curve and trial.complete and len(trial.values) == 1 and not trial.violation):
+    if not (trial.curve and trial.complete and len(trial.values) == 1):
+        return None
+    if trial.violation or trial.reported_folds:
         return None
     return finished if (finished := Finished(trial.curve, trial.values[0])).is_usable else None
 

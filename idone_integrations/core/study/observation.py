@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from .. import checks
 from ..forecast.curves import Curve
+from ..forecast.folds import Folds
 
 TrialId = int | str  # It is whatever a front end calls its trial.
 Merit = tuple[float, float]
@@ -46,6 +47,9 @@ class Outcome:
     cost: float | None = None
     origin: Origin = Origin.OWN
     curve: Curve | None = None  # It is given here if the reports did not come one by one.
+    folds: Folds | None = None  # These are those reports in full, or fold scores from elsewhere.
+    has_folds: bool | None = None  # If it is None, the results tell whether reports are folds.
+    ends_on_result: bool = False  # Its result is simply its last report, as under Tune.
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,10 +58,11 @@ class Observation:
 
     Attributes:
         values: They are all minimised, and never NaN. A failed trial has none, and those of a
-            stopped trial are a forecast from its learning curve.
+            stopped trial are a forecast from its learning curve or its folds.
         constraints: Each is met at 0 or below.
         row: Its index in the study's trials.
         share: The part of a whole training that it ran.
+        deviation: That of a forecast from folds.
         is_ahead: It was stopped, but had already passed the best complete trial's last report.
         is_anomalous: It is complete, but its curve shows that training did not earn its result.
     """
@@ -69,9 +74,11 @@ class Observation:
     trial: TrialId | None = None
     cost: float | None = None
     curve: Curve | None = None
+    folds: Folds | None = None
     origin: Origin = Origin.OWN
     row: int = 0
     share: float = 1.0
+    deviation: float = 0.0
     is_ahead: bool = False
     is_anomalous: bool = False
 
@@ -86,6 +93,11 @@ class Observation:
     @property
     def failed(self) -> bool:
         return not self.values and not self.stopped
+
+    @property
+    def reported_folds(self) -> Folds | None:
+        """Its folds, if they were its steps."""
+        return self.folds if self.folds and self.folds.were_reported else None
 
     @property
     def imported(self) -> bool:

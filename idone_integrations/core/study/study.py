@@ -12,11 +12,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..forecast.curves import Curve, Report
+from ..forecast.folds import Folds
 from ..space.axes import same_value
 from ..space.conditions import Layout
 from ..space.encoding import Params, Space
 from .endings import Endings, OpenEnding
 from .estimates import Forecasts
+from .folds import FoldSteps
 from .observation import Ending, Observation, Outcome, TrialId
 from .ranges import RangeHistory
 
@@ -70,6 +72,7 @@ class Study:
         self._stopped_for_now: set[int] = set()
         self._extensions, self._grown_at = layout.extensions, 0
         self.forecasts = Forecasts()
+        self.fold_steps = FoldSteps(self._trials, self.forecasts)
         self._encoded_in: Space | None = None
         self._points: dict[int, Floats] = {}  # Its keys are rows.
 
@@ -90,6 +93,10 @@ class Study:
         reports = self.reports.pop(trial, None)
         self.running.pop(trial, None)
         self.released.pop(trial, None)
+        if reports and outcome.folds is None:
+            scores = {step: report.values[0] for step, report in reports.items()}
+            outcome = replace(outcome, folds=Folds.of(scores), ends_on_result=True)
+        outcome = self.fold_steps.resolve(outcome)
         has_values = not any(map(math.isnan, outcome.values))
         observation = Observation(
             outcome.params,
@@ -101,6 +108,7 @@ class Study:
             trial=trial,
             cost=outcome.cost,
             curve=Curve.of(reports) if reports else outcome.curve,
+            folds=outcome.folds,
             origin=outcome.origin,
             row=len(self._trials),
         )
@@ -126,6 +134,8 @@ class Study:
             )
         if open_ending and trial.stopped:
             self._stopped_for_now.add(trial.row)
+        if not open_ending:
+            self.fold_steps.add(trial)
         self.endings.add(trial, open_ending)
         self.forecasts.index(trial, self._trials)
 

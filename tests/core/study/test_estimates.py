@@ -35,7 +35,7 @@ def test_estimates_keep_the_order_of_their_reports_and_are_nearer_to_the_results
 def test_where_reports_are_no_progress_an_estimate_keeps_their_rank(fold, final):
     study = Study(DeclaredLayout({}))
     for first, result in [(10, 1), (20, 2), (30, 4)]:
-        end(study, {0: first, 1: result, 2: 2 * result - first}, result)
+        end(study, {0: first, 1: result, 2: -first}, result)
     assert end(study, {0: fold}).values == pytest.approx([final])
 
 
