@@ -207,7 +207,9 @@ def test_direction_and_numbering_change_no_verdict(direction, first, stride):
         (30, True, np.sqrt, np.median),
     ],
 )
-def test_parts_are_not_stopped_if_the_result_is_their_median_or_their_worst(parts, shuffled, difficulty, summary):
+def test_parts_are_not_stopped_if_the_result_is_their_median_or_their_worst(
+    parts, shuffled, difficulty, summary
+):
     rng, trials = np.random.default_rng(0), []
     for _ in range(30):
         values = rng.random() + 0.1 * difficulty(np.arange(parts)) + rng.normal(0, 0.02, parts)

@@ -67,7 +67,8 @@ def test_a_saved_scheduler_races_from_the_first_trial_of_the_next_job(fit, tmp_p
         (result,) = fit(training(closes=True), space, search, 1, "eval/score", scheduler=scheduler)
         return result.metrics["training_iteration"]
 
-    assert job(first := IDONEScheduler(), 1) == 6
+    first = IDONEScheduler()
+    assert job(first, 1) == 6
     first.save(tmp_path / "scheduler")
     (second := IDONEScheduler()).restore(tmp_path / "scheduler")
     assert job(second, 9) == 1
