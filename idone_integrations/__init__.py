@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 from . import old_paths
 from .core.models import Advanced, Basic, Pairwise
 from .core.space.axes import Choice, Float, Int
+from .core.summary.baseline import Comparison
 from .core.summary.contenders import Contender, Recommendation
+from .core.summary.front import Tradeoff
 from .core.summary.report import Summary
 from .standalone.minimize import minimize
 from .standalone.optimizer import Optimizer
@@ -21,6 +23,7 @@ __all__ = [
     "Advanced",
     "Basic",
     "Choice",
+    "Comparison",
     "Contender",
     "Float",
     "IDONEPruner",
@@ -30,6 +33,7 @@ __all__ = [
     "Pairwise",
     "Recommendation",
     "Summary",
+    "Tradeoff",
     "confirm",
     "minimize",
     "summarize",

@@ -22,6 +22,7 @@ _SUITES_OF_OPTIONS = {
     "scales": ("real", "answers", "warm-start"),
     "curves": ("curves",),
     "folds": ("folds",),
+    "studies": ("answers",),
 }
 
 
@@ -54,7 +55,8 @@ def _parser() -> argparse.ArgumentParser:
         f"binaryN, or any of {', '.join([*ALL_NAMES, *SIMULATED_NAMES])}; "
         f"with --suite real, {', '.join(REAL_NAMES)}; "
         "with --suite situations, patterns such as 'plateau/*/50/none'; "
-        "with --suite answers, jobs such as boosting; with --suite curves, families or files; "
+        "with --suite answers, jobs such as boosting, held-out or published; "
+        " with --suite curves, families or files; "
         "with --suite warm-start, jobs and starts; with --suite branches, names such as bowls20; "
         "with --suite folds, rules such as race, and jobs, tables or searches"
     )
@@ -73,6 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--scales", type=Path, metavar="FILE", help="more scales, as in the tables' scales.json")
     add("--curves", type=Path, metavar="FOLDER", help="recorded learning curves, as JSON")
     add("--folds", type=Path, metavar="FOLDER", help="recorded searches as CSV, and scales.json")
+    add("--studies", type=Path, metavar="FOLDER", help="published Optuna studies, as JSON")
     scripts = "for coverage: scripts that define accuracy(trial)"
     add("--scripts", type=Path, nargs="+", default=[], metavar="FILE", help=scripts)
     output = Path("benchmark-results/results.jsonl")

@@ -13,8 +13,10 @@ from .problems.branches import BRANCHINGS
 from .problems.curves import Replay, find_recordings
 from .problems.folds import RULES, fold_problems, folds_report
 from .problems.functions import FULL_NAMES, INTEGER_NAMES, LONG_NAMES, find_function
+from .problems.held_out import DEFAULTS, HeldOut, held_out_report
 from .problems.jobs import JOBS
 from .problems.limits import LIMITED, limits_report
+from .problems.published import find_published, published_report
 from .problems.real import (
     REAL_NAMES,
     OnTable,
@@ -114,22 +116,33 @@ def _regrets(results: Results, args: Namespace) -> Results:
     return [(p, scales[p.key].scored(result)) for p, result in studies if p.key in scales]
 
 
-def _questioned(args: Namespace) -> list[Questioned]:
+def _questioned(args: Namespace) -> list[Problem]:
     """A job runs on each of its tables or tasks that has a scale."""
-    jobs = _chosen(args.problems, {name: name for name in JOBS})
+    names = _chosen(args.problems, {name: name for name in (*JOBS, "held-out", "published")})
+    problems: list[Problem] = [*find_published(args.studies)] if "published" in names else []
+    if "held-out" in names:
+        tables = find_tables(args.tables)
+        problems += [HeldOut(job, "held-out", table) for job in DEFAULTS for table in tables]
+    if not (jobs := [name for name in names if name in JOBS]):
+        return problems
     if not (scales := read_scales(args.tables, args.scales)):
         raise ValueError(
             "--suite answers needs scales: a scales.json among --tables, or --scales FILE. "
             "--suite real writes such a file."
         )
     tables = find_tables(args.tables)
-    return [
+    return problems + [
         Questioned.of(job, table, cut)
         for job in jobs
         for table in tables_of(job, tables)
         for cut in (None, *CUTS.get(job, ()))
         if f"{job} {table.name}" in scales
     ]
+
+
+def _answers_report(results: Results, args: Namespace) -> str:
+    of_jobs = summary_report(results, read_scales(args.tables, args.scales))
+    return "\n\n".join(filter(None, [of_jobs, held_out_report(results), published_report(results)]))
 
 
 def _replays(args: Namespace) -> list[Replay]:
@@ -205,7 +218,7 @@ SUITES = {
     "answers": Suite(
         _questioned,
         seeds=4,
-        report=lambda results, args: summary_report(results, read_scales(args.tables, args.scales)),
+        report=_answers_report,
     ),
     "coverage": Suite(_bands, 48, ["idone"], report=lambda results, _: band_report(results)),
 }

@@ -48,7 +48,7 @@ _FEWEST_REPORTS = 3  # While no trial is complete, a trial makes so many reports
 _MOST_AHEAD = 1.25
 # After its first fold a trial needs this chance to win, and then less as fewer folds are left. That
 # is bold, since a new trial shows as much in one fold, and so a near tie is cheap to lose.
-_NEEDED_CHANCE = 0.45
+_NEEDED_CHANCE = 0.3
 # Each look may stop a winner by mistake. So with more folds than this, they share that risk.
 _MOST_LOOKS = 15
 _MOST_FAILED_FOLDS = 1

@@ -151,6 +151,8 @@ def engine_to_plain(engine: Engine) -> Plain:
         ],
         "details": [(o.trial, o.cost, o.imported, o.curve and o.curve.to_plain()) for o in trials],
         "folds": {o.row: o.folds.to_plain() for o in trials if o.folds},
+        "seconds": {o.row: o.seconds for o in trials if o.seconds is not None},
+        "baseline": study.baseline,
         "running": {trial: params_to_plain(axes, p) for trial, p in study.running.items()},
         "released": {trial: params_to_plain(axes, p) for trial, p in study.released.items()},
         "reports": {
@@ -176,11 +178,10 @@ def engine_from_plain(options: Options, layout: Layout, plain: Plain) -> Engine:
         open_ending = (
             OpenEnding(ending, plain["doubtful"][row]) if row in plain["doubtful"] else None
         )
-        observation, folds = (
-            _observation(axes, row, result, details),
-            plain.get("folds", {}).get(row),
-        )
+        folds, seconds = (plain.get(key, {}).get(row) for key in ("folds", "seconds"))
+        observation = replace(_observation(axes, row, result, details), seconds=seconds)
         study.add(replace(observation, folds=folds and Folds.from_plain(folds)), open_ending)
+    study.baseline = plain.get("baseline")
     study.running = {trial: params_from_plain(axes, p) for trial, p in plain["running"].items()}
     study.released = {trial: params_from_plain(axes, p) for trial, p in plain["released"].items()}
     study.reports = {

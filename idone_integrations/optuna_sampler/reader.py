@@ -33,6 +33,7 @@ def read_study(study: optuna.Study, rules: Rules | None = None) -> Study:
         raise ValueError(f"study must be an optuna.Study, got {study!r}.")
     reader, trials = StudyReader(study, rules or rules_of(study.sampler)), all_trials(study)
     reader.update(study, trials)
+    reader.study.baseline = storage.default_baseline(trials)
     reader.study.names = study.metric_names or ()
     if rules_of(study.sampler) is None and not reader.study.fixed:
         reader.study.fixed = storage.latest_held_values(trials)
@@ -139,6 +140,8 @@ class StudyReader:
         cost = self._cost_of(trial) if values else None
         constraints = constraints_of(trial)
         outcome = Outcome(self.received(trial), values, ending, constraints, cost, origin, curve)
+        if trial.duration:
+            outcome = replace(outcome, seconds=trial.duration.total_seconds())
         said, scores = storage.has_folds(trial), storage.stored_fold_scores(trial)
         if (
             complete

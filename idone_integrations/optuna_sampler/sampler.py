@@ -1,6 +1,7 @@
 """IDONE as an Optuna sampler."""
 
 import contextlib
+import copy
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,7 +23,7 @@ from ..sources import summarize_sources
 from .planner import Planner, StudyRecord
 from .reader import read_study
 from .rules import ConstraintsFunc, Rules
-from .storage import REPEAT, all_trials, mark_as_told_by_tune, store_constraints
+from .storage import REPEAT, all_trials, mark_as_prior, mark_as_told_by_tune, store_constraints
 from .under_tune import is_told_by_tune
 
 _MOST_STUDIES = 4  # So many studies' models are kept. Another's are rebuilt from its trials.
@@ -83,7 +84,7 @@ class IDONESampler(BaseSampler):
         self._records: list[StudyRecord] = []  # The latest comes first.
         self._lock = threading.RLock()
 
-    def recommend(self, study: Study, *, objective: int | None = None) -> Recommendation:
+    def recommend(self, study: Study, *, objective: int | str | None = None) -> Recommendation:
         """The feasible complete trial that is best once noise is taken into account.
 
         Any sampler may have run the study. `objective` picks one of several, by its index.
@@ -120,13 +121,21 @@ class IDONESampler(BaseSampler):
     ) -> None:
         complete = state == TrialState.COMPLETE
         if self._rules.constraints_func and (complete or state == TrialState.PRUNED):
-            store_constraints(study, trial, self._rules.constraints)
+            ended = copy.copy(trial)  # Optuna has yet to store how it ended.
+            ended.state, ended.values = state, values
+            store_constraints(study, ended, self._rules.constraints)
         if complete and is_told_by_tune():
             mark_as_told_by_tune(study, trial)
         with self._lock:
             record = self._planning(study, trial)
             if complete and self._rules != Rules():
                 (record or self._read(study)).store_verdicts(study, trial)
+            if (
+                record
+                and trial.params
+                and self._options.knowledge.is_run_by(trial.params, record.layout.axes)
+            ):
+                mark_as_prior(study, trial)
             if complete and record and record.knowledge_check.is_pending:
                 record.knowledge_check.after_trial(record.layout, record.study.ended)
         if (

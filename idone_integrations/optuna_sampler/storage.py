@@ -26,6 +26,7 @@ FOLDS = "idone:folds"
 _FORMAT = 1
 _PLAN_KEY, _VERDICTS_KEY = "idone:plan:{}", "idone:verdicts:{}"
 _TUNE_KEY, _RERUN_KEY, _FORBIDDEN_KEY = "idone:tune", "idone:rerun", "idone:forbidden"
+_PRIOR_KEY = "idone:prior"
 _CHUNK = 1000  # So many characters, escaped once more, still fit an SQL storage's 2,048.
 
 
@@ -97,6 +98,17 @@ def stored_fold_scores(trial: FrozenTrial) -> dict[int, float]:
 
 def mark_as_forbidden(study: Study, trial: FrozenTrial) -> None:
     _set_attribute(study, trial, _FORBIDDEN_KEY, _FORMAT)
+
+
+def mark_as_prior(study: Study, trial: FrozenTrial) -> None:
+    _set_attribute(study, trial, _PRIOR_KEY, _FORMAT)
+
+
+def default_baseline(trials: Sequence[FrozenTrial]) -> int | None:
+    """The trial that ran the user's prior in full, or else the first that they enqueued."""
+    prior = (t for t in trials if _PRIOR_KEY in t.system_attrs)
+    enqueued = (t for t in trials if enqueued_values(t) and REPEAT not in t.user_attrs)
+    return next((trial.number for trial in itertools.chain(prior, enqueued)), None)
 
 
 def was_ended_as_forbidden(trial: FrozenTrial) -> bool:

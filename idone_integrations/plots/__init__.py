@@ -1,7 +1,7 @@
 """Pictures of what the trials say about the objective.
 
 Each function takes the same sources as `summarize`, and returns a Matplotlib figure.
-With several objectives, `objective` is the index of the one to show.
+With several objectives, `objective` is the index or the name of the one to show.
 """
 
 try:
@@ -13,5 +13,6 @@ except ImportError as error:
     ) from error
 
 from .figures import plot_effects, plot_interactions, plot_surface
+from .front import plot_front
 
-__all__ = ["plot_effects", "plot_interactions", "plot_surface"]
+__all__ = ["plot_effects", "plot_front", "plot_interactions", "plot_surface"]

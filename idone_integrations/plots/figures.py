@@ -1,4 +1,4 @@
-"""The three figures."""
+"""The figures of one objective."""
 
 import itertools
 import math
@@ -29,7 +29,7 @@ _UNTRIED: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.6", "hatch": "/
 
 
 def plot_effects(
-    source: Any, *, params: Sequence[str] | None = None, objective: int | None = None
+    source: Any, *, params: Sequence[str] | None = None, objective: int | str | None = None
 ) -> Figure:
     """Each parameter's effect, the others held at the best point. By default all, strongest first.
 
@@ -68,7 +68,7 @@ def plot_effects(
     return figure
 
 
-def plot_interactions(source: Any, *, top: int = 10, objective: int | None = None) -> Figure:
+def plot_interactions(source: Any, *, top: int = 10, objective: int | str | None = None) -> Figure:
     """Up to `top` pairs of parameters whose joint effect the trials show to be no mere sum."""
     top = checks.integer("top", top, minimum=1)
     slices = Slices(TrialTable(study_of(source), objective))
@@ -89,7 +89,7 @@ def plot_interactions(source: Any, *, top: int = 10, objective: int | None = Non
 
 
 def plot_surface(
-    source: Any, *, params: Sequence[str] | None = None, objective: int | None = None
+    source: Any, *, params: Sequence[str] | None = None, objective: int | str | None = None
 ) -> Figure:
     """The model over two parameters, with the trials on it. By default the strongest two."""
     slices = Slices(TrialTable(study_of(source), objective))
@@ -125,7 +125,10 @@ def plot_surface(
         axes.pcolormesh(across.edges, up.edges, veil, cmap="gray_r", vmin=0, vmax=1, alpha=0.6)
     centre = slices.lines.centre(x, y)
     best = across.place(centre[[x]]), up.place(centre[[y]])
-    (key["best point"],) = axes.plot(*best, "*", color="C3", markersize=15, zorder=4)
+    is_best = np.array_equal(centre, slices.lines.centre(), equal_nan=True)
+    (key["best point" if is_best else "best of this branch"],) = axes.plot(
+        *best, "*", color="C3", markersize=15, zorder=4
+    )
     axes.set(xlim=across.edges[[0, -1]], ylim=up.edges[[0, -1]])
     figure.colorbar(mesh, label=wrapped(f"estimated {slices.table.label}", 50))
     key["pale: no trials nearby"] = Patch(color="0.9")

@@ -87,6 +87,9 @@ class Experiment:
         params = {name: value for name, value in params.items() if name in needed} | parsed.params
         self.study.start(trial, params)
         self._note(trial, parsed)
+        is_first_point = point is not None and self.study.baseline is None
+        if is_first_point or engine.options.knowledge.is_run_by(params, template.axes):
+            self.study.baseline = trial
         # Tune evaluates sample_from only in its own param_space.
         if any(node.is_sampled and not is_placeholder(node.value) for node in template.constants):
             config = template.build(params, self.objects.by_node(template) | given)
@@ -249,6 +252,7 @@ class Experiment:
         return {
             "complete": frozenset(trial.trial for trial in complete if trial.row not in undecided),
             "ruled_out": frozenset(trial.trial for trial in ruled_out),
+            "baseline": self.study.baseline,
             "constraints": {
                 t.trial: dict(t.constraints) for t in self.study.ended if t.constraints
             },

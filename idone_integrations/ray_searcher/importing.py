@@ -53,7 +53,7 @@ def read_job(job: LoggedJob, metric: str | None = None, mode: str | None = None)
         # The searcher's checkpoint may be older than a trial.
         if trial.trial_id in job.setup.ruled_out or (job.setup.constraints and not constraints):
             study.ruled_out = {*study.ruled_out, row}
-    study.names = objectives.names
+    study.names, study.baseline = objectives.names, job.setup.baseline
     study.id_of = lambda trial: trials[trial.row].trial_id
     study.config_of = lambda trial: dict(trials[trial.row].config)
     return study

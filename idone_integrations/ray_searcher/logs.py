@@ -136,6 +136,7 @@ class Setup:
         complete: The trials that `IDONESearch` knows to have run their course.
         ruled_out: Those that it found to break `allowed`, or to lie outside the space.
         constraints: What its `constraints_func` gave for each trial.
+        baseline: The trial that ran its `prior`, or the first of its `points_to_evaluate`.
     """
 
     goals: tuple[tuple[Names, Names], ...] = ()
@@ -144,6 +145,7 @@ class Setup:
     complete: frozenset[str] = frozenset()
     ruled_out: frozenset[str] = frozenset()
     constraints: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    baseline: str | None = None
 
     @classmethod
     def of(cls, job: Folder) -> "Setup":

@@ -168,7 +168,7 @@ class IDONESearch(Searcher):
         for point in evaluated_points(trials_or_analysis, metric):
             self._add(point)
 
-    def recommend(self, *, objective: int | None = None) -> Recommendation:
+    def recommend(self, *, objective: int | str | None = None) -> Recommendation:
         """The config that is best once noise is taken into account, of those that ran to the end.
 
         `objective` picks one of several metrics, by its index.

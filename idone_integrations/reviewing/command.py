@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..core.summary.report import Summary, summary_of
-from ..core.summary.table import TrialTable
 from .readonly import read_stored_study
 
 _GAIN_TRIALS = (10, 50, 100)
@@ -23,24 +22,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--study-name", metavar="NAME", help="needed if there are several")
     add("--metric", metavar="NAME", help="of a Tune job, in place of its own")
     add("--mode", choices=["min", "max"], help="whether that metric is best low or high")
+    add("--baseline", metavar="TRIAL", help="the number or id of a trial to compare with")
     add("--json", action="store_true", help="print numbers in the place of sentences")
     args = parser.parse_args(arguments)
     try:
         study = read_stored_study(args.place, args.study_name, args.metric, args.mode)
-        summaries = [summary_of(TrialTable(study, i)) for i in range(len(study.signs))]
+        objectives = range(len(study.signs)) if args.json else [None]
+        summaries = [summary_of(study, objective, args.baseline) for objective in objectives]
     except (ValueError, OSError) as error:
         parser.exit(2, f"error: {' '.join(str(error).split())}\n")
     if args.json:
         plain = list(map(_as_json, summaries))
         print(json.dumps(plain if len(plain) > 1 else plain[0], indent=2))
     else:
-        print(*summaries, sep="\n\n")
+        print(*summaries)
     return 0
 
 
 def _as_json(summary: Summary) -> Any:
     fields = {
         "contenders": list(map(vars, summary.contenders)),
+        "baseline": summary.baseline and vars(summary.baseline),
+        "front": list(map(vars, summary.front)),
         "noise": summary.noise,
         "widen": summary.widen,
         "importances": summary.importances,

@@ -8,36 +8,48 @@ from optuna.study import Study
 
 from ..core import checks
 from ..core.study.observation import Observation
+from ..core.summary.baseline import Baseline
 from ..core.summary.report import Summary, summary_of
 from ..core.summary.reruns import rerun_contenders
-from ..core.summary.table import TrialTable
 from ..optuna_sampler import storage
 from ..sources import study_of
 from ..standalone.optimizer import Optimizer
 
 
-def summarize(source: Any, *, objective: int | None = None) -> Summary:
+def summarize(
+    source: Any, *, objective: int | str | None = None, baseline: Baseline = None
+) -> Summary:
     """What a study has shown: what to use, what to expect of it, and whether to go on.
 
     Args:
         source: An Optuna study that any sampler ran, an `Optimizer`, an `IDONESearch`, or the
             `ResultGrid` of any Tune job.
-        objective: With several objectives, the index of the one meant.
+        objective: The index or the name of one of several. By default it gives their trade-off.
+        baseline: What to compare the winner with: a trial's number or id, or its parameters. By
+            default the trial that ran the `prior` in full, or else the first that was enqueued.
     """
-    return summary_of(TrialTable(study_of(source), objective))
+    return summary_of(study_of(source), objective, baseline)
 
 
-def confirm(study: Study | Optimizer, func: Callable[[Any], Any], *, n_trials: int = 15) -> Summary:
-    """Rerun the contenders, to learn what they really give, and summarize the study.
+def confirm(
+    study: Study | Optimizer,
+    func: Callable[[Any], Any],
+    *,
+    n_trials: int = 15,
+    objective: int | str | None = None,
+    baseline: Baseline = None,
+) -> Summary:
+    """Rerun the contenders and the baseline, to learn what they really give, and summarize.
 
     In an Optuna study the reruns are ordinary trials that are never pruned. Their user attribute
     "idone:repeat" counts their point's earlier runs, so that the objective can vary its seed.
 
     Args:
-        study: An Optuna study, or an `Optimizer`. Of several objectives each gets its share of
-            the reruns, and the summary is of the first.
+        study: An Optuna study, or an `Optimizer`.
         func: The study's objective; for an `Optimizer`, a function of the parameters.
         n_trials: The most reruns. There are fewer if they only repeat the earlier values.
+        objective: As for `summarize`. By default the reruns go to what decides the compromise.
+        baseline: As for `summarize`. It is rerun too, and its parameters need not have run yet.
     """
     if not isinstance(study, Study | Optimizer):
         raise ValueError(
@@ -54,5 +66,5 @@ def confirm(study: Study | Optimizer, func: Callable[[Any], Any], *, n_trials: i
             return True
         return storage.rerun(study, func, earlier.params, repeat)
 
-    rerun_contenders(partial(study_of, study), rerun, count)
-    return summarize(study, objective=0)
+    rerun_contenders(partial(study_of, study), rerun, count, objective, baseline)
+    return summarize(study, objective=objective, baseline=baseline)

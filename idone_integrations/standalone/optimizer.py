@@ -1,6 +1,7 @@
 """Ask and tell, with no framework."""
 
 import math
+import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -79,6 +80,8 @@ class Optimizer:
         if self._engine.has_converged(self._snapshot):
             return None
         params = self._engine.propose(self._asked, request).params
+        if self._engine.options.knowledge.is_run_by(params, self._engine.layout.space.by_name):
+            self._engine.study.baseline = self._asked
         self._asked += 1
         return dict(params)
 
@@ -112,7 +115,7 @@ class Optimizer:
         outcome = Outcome(point, values, constraints=limits, cost=spent, origin=origin)
         self._engine.study.finish("not asked for" if trial is None else trial, outcome)
 
-    def recommend(self, *, objective: int | None = None) -> Recommendation:
+    def recommend(self, *, objective: int | str | None = None) -> Recommendation:
         """The feasible tried point that is best once noise is taken into account."""
         return recommend(self._snapshot(), objective)
 
@@ -124,8 +127,10 @@ class Optimizer:
 
     def _rerun(self, func: Callable[[Params], Any], earlier: Observation) -> None:
         params, limits = earlier.params, earlier.constraints
-        values = self._checked_values(func(dict(params)))
-        outcome = Outcome(params, values, constraints=limits, origin=Origin.RERUN)
+        params, _ = read_point(params, self._engine.layout.space, {})
+        start, values = time.monotonic(), self._checked_values(func(dict(params)))
+        seconds = time.monotonic() - start
+        outcome = Outcome(params, values, constraints=limits, origin=Origin.RERUN, seconds=seconds)
         self._engine.study.finish(RERUN, outcome)
 
     def _count_objectives(self) -> int | None:

@@ -12,8 +12,11 @@ from matplotlib import pyplot
 from objectives import BOWL_SPACE, TARGET, bowl, bowl_at, drive, new_study, run
 from searching import search_for, suggest_and_tell
 
-from idone_integrations import Float, Optimizer
+from idone_integrations import Float, Optimizer, summarize
+from idone_integrations.core.summary.slices import Slices
+from idone_integrations.core.summary.table import TrialTable
 from idone_integrations.plots.figures import plot_effects, plot_interactions, plot_surface
+from idone_integrations.sources import study_of
 
 PLOTS = [plot_effects, plot_interactions, plot_surface]
 
@@ -213,3 +216,35 @@ def test_of_a_thousand_choices_those_that_matter_are_named():
         labels = [label.get_text() for label in axes.get_xticklabels()]
         assert (len(labels), labels[0]) == (25, study.best_params[axes.get_xlabel()[0]])
     assert axes.collections[0].get_array().size == 25 * 25
+
+
+def three_models(trial):
+    model = trial.suggest_categorical("model", ["linear", "svc", "tree"])
+    if model == "svc":
+        c, gamma = (math.log10(trial.suggest_float(k, 1e-4, 1e4, log=True)) for k in ("c", "gamma"))
+        return 0.98 if c > 0 and gamma < -1 else 0.4
+    if model == "linear":
+        return 0.98 - 0.02 * (trial.suggest_float("penalty", 0, 1) > 0.5)
+    return 0.9 + trial.suggest_int("depth", 1, 9) / 200
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_each_branch_is_drawn_at_its_own_best_and_the_star_is_the_advice(seed):
+    study = run(three_models, 70, sampler=optuna.samplers.RandomSampler(seed), direction="maximize")
+    (axes,) = plot_effects(study, params=["model"]).axes
+    assert axes.lines[0].get_ydata()[:2] == pytest.approx([0.98, 0.98], abs=0.03)
+    summary = summarize(study)
+    axes, params = plot_surface(study).axes[0], summary.contenders[0].params
+    star = dict(
+        zip((axes.get_xlabel(), axes.get_ylabel()), axes.lines[0].get_xydata()[0], strict=True)
+    )
+    star |= {"model": ["linear", "svc", "tree"][int(star["model"])]} if "model" in star else {}
+    assert star.items() <= params.items()
+    assert "model" in str(summary).split("\n\n")[1]
+
+
+def test_a_branch_that_lacks_the_other_parameter_is_not_called_untried():
+    study = run(three_models, 60, sampler=optuna.samplers.RandomSampler(0), direction="maximize")
+    slices = Slices(TrialTable(study_of(study), 0))
+    *_, untried = slices.surface(*slices.columns(["model", "penalty"]))
+    assert not untried[1:].any()

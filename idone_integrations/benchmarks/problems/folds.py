@@ -25,9 +25,9 @@ from ..runner import Problem, Result, Run, tenths
 from ..samplers import optuna_sampler
 from .jobs import JOBS, Step
 from .real import Span
-from .tables import TableFile, split_into_folds
+from .tables import Table, TableFile, split_into_folds
 
-_FOLDS, _FITS, _REPLAYED_TRIALS = 5, 150, 10
+FOLDS, _FITS, _REPLAYED_TRIALS = 5, 150, 10
 _REPLAYS_PER_SEED = 25  # A replay is quick, and mostly luck.
 _SCORE_COLUMN = re.compile(r"split\d+_test_(.+)")
 
@@ -60,7 +60,7 @@ RULES: dict[str, Callable[[], pruners.BasePruner]] = {
 }
 
 
-def _race(trial: optuna.Trial, rule: str, losses: Iterable[float], folds: int) -> list[float]:
+def race(trial: optuna.Trial, rule: str, losses: Iterable[float], folds: int) -> list[float]:
     """The losses of the folds that it ran. The study is told how it ended."""
     seen: list[float] = []
     for fold, loss in enumerate(losses):
@@ -74,6 +74,17 @@ def _race(trial: optuna.Trial, rule: str, losses: Iterable[float], folds: int) -
     else:
         trial.study.tell(trial, state=TrialState.PRUNED)
     return seen
+
+
+def train_folds(
+    job: str, trial: optuna.Trial, folds: list[Table], rng: np.random.Generator, ends: list[Step]
+) -> Iterator[float]:
+    """Each fold's loss, under one training seed. `ends` gets the means to measure its test loss."""
+    seed = int(rng.integers(2**31))
+    for fold in folds:
+        *_, end = JOBS[job].train(trial, fold, seed)
+        ends.append(end)
+        yield end.validation_loss
 
 
 @dataclass(frozen=True)
@@ -105,27 +116,18 @@ class LiveFolds(Problem):
         sampler = optuna_sampler(run.sampler, self.name)(seed=int(rng.integers(2**31)))
         study = optuna.create_study(sampler=sampler, pruner=RULES[self.rule]())
         improvements, best, start = [(0, math.inf)], list[Step](), time.process_time()
-        spent = trials = 0
+        spent, trials, folds = 0, 0, split_into_folds(self.table, FOLDS)
         while spent < run.trials:
             trial, ends = study.ask(), list[Step]()
-            losses = _race(trial, self.rule, self._train(trial, rng, ends), _FOLDS)
+            losses = race(trial, self.rule, train_folds(self.job, trial, folds, rng, ends), FOLDS)
             spent, trials = spent + len(losses), trials + (spent < _FITS)
             mean = float(np.mean(losses))
-            if len(losses) == _FOLDS and spent <= run.trials and mean < improvements[-1][1]:
+            if len(losses) == FOLDS and spent <= run.trials and mean < improvements[-1][1]:
                 improvements.append((spent - 1, mean))
                 best = ends if spent <= _FITS else best
         test_loss = float(np.mean([end.measure_test_loss() for end in best]))
         seconds = tenths([(time.process_time() - start) / len(study.trials)])
         return Result(run, improvements[1:], seconds, test_loss, {"trials": trials})
-
-    def _train(
-        self, trial: optuna.Trial, rng: np.random.Generator, ends: list[Step]
-    ) -> Iterator[float]:
-        seed = int(rng.integers(2**31))
-        for fold in split_into_folds(self.table, _FOLDS):
-            *_, end = JOBS[self.job].train(trial, fold, seed)
-            ends.append(end)
-            yield end.validation_loss
 
     def scored(self, result: Result) -> Result:
         scores = [(fit, self.span.score(loss)) for fit, loss in result.improvements]
@@ -161,7 +163,7 @@ class ReplayedFolds(Problem):
         study = optuna.create_study(sampler=sampler, pruner=RULES[self.rule]())
         best, spent = math.inf, 0
         for losses, mean in zip(rows.tolist(), means, strict=True):
-            count = len(_race(study.ask(), self.rule, losses, folds))
+            count = len(race(study.ask(), self.rule, losses, folds))
             if (spent := spent + count) > _REPLAYED_TRIALS * folds:
                 break
             best = min(best, mean) if count == folds else best

@@ -179,7 +179,7 @@ def summary_report(results: Sequence[tuple[Problem, Result]], scales: Mapping[st
         _table(["studies", "stops after", "regret", "less patience's"], whole, _stops),
         _widen(cases),
     ]
-    return "\n\n".join(parts)
+    return "\n\n".join(parts) if cases else ""
 
 
 def _table(

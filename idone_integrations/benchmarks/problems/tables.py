@@ -6,7 +6,7 @@ import hashlib
 import math
 import zlib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -72,10 +72,11 @@ def split_anew(source: TableFile, rng: np.random.Generator) -> Table:
     return split_rows(rng.permutation(_rows(source.name, source.path)))
 
 
-@cache
-def split_into_folds(source: TableFile, count: int) -> list[Table]:
+@lru_cache(maxsize=4)
+def split_into_folds(source: TableFile, count: int, seed: int | None = None) -> list[Table]:
     """The first half of the rows, at most 1,500, is cut into folds. The others are the test."""
     rows = _rows(source.name, source.path)
+    rows = rows if seed is None else np.random.default_rng(seed).permutation(rows)
     used, test = np.split(rows, [min(len(rows), _FULL_SIZE) // 2])
     return [
         Table(*(Part(p[:, 1:], p[:, 0]) for p in (np.delete(used, fold, axis=0), used[fold], test)))

@@ -22,7 +22,7 @@ from scipy.special import expit
 from ..arrays import Bools, Floats
 from ..gp.kernel import is_absent, kernel_units
 from ..gp.targets import targets_by_objective
-from ..space.axes import Axis, Choice, Float, Int, choice_index, contains
+from ..space.axes import Axis, Choice, Float, Int, choice_index, contains, count_levels, same_value
 from ..space.encoding import Params, Space, to_value
 from ..study.study import Study
 from .sources import SourceSummary
@@ -174,6 +174,14 @@ class PriorKnowledge:
 
     def guess(self, name: str, axis: Axis) -> Guess | None:
         return Guess.of(self.prior[name], axis) if name in self.prior else None
+
+    def is_run_by(self, params: Params, axes: Mapping[str, Axis]) -> bool:
+        """Whether the prior gives every parameter of this trial that can vary, and its value."""
+        free = [name for name in params if name not in axes or count_levels(axes[name]) > 1]
+        return bool(self.prior) and all(
+            name in self.prior and same_value(params[name], self.prior[name], strict=False)
+            for name in free
+        )
 
     def warm_start(self, index: int, axes: Mapping[str, Axis]) -> Params:
         """Its values for those of the axes that it has one for."""

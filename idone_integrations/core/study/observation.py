@@ -49,6 +49,7 @@ class Outcome:
     curve: Curve | None = None  # It is given here if the reports did not come one by one.
     folds: Folds | None = None  # These are those reports in full, or fold scores from elsewhere.
     has_folds: bool | None = None  # If it is None, the results tell whether reports are folds.
+    seconds: float | None = None
     ends_on_result: bool = False  # Its result is simply its last report, as under Tune.
 
 
@@ -60,6 +61,7 @@ class Observation:
         values: They are all minimised, and never NaN. A failed trial has none, and those of a
             stopped trial are a forecast from its learning curve or its folds.
         constraints: Each is met at 0 or below.
+        seconds: How long it ran, which shows whether a repeat came from a cache.
         row: Its index in the study's trials.
         share: The part of a whole training that it ran.
         deviation: That of a forecast from folds.
@@ -75,6 +77,7 @@ class Observation:
     cost: float | None = None
     curve: Curve | None = None
     folds: Folds | None = None
+    seconds: float | None = None
     origin: Origin = Origin.OWN
     row: int = 0
     share: float = 1.0

@@ -47,6 +47,7 @@ class Study:
         revisions: The rows that were changed after they had ended, apart from their forecasts.
         left_out: The rows that ran another task, such as with other constants. They guide the
             search, but a summary leaves them out.
+        baseline: The trial that ran what the user had before tuning, if one did.
         id_of: Gives the name by which the user knows a trial.
         config_of: Gives a trial's parameters in the form in which the user passes them.
     """
@@ -63,6 +64,7 @@ class Study:
         self.ruled_out: Set[int] = set()
         self.revisions: list[int] = []
         self.left_out: Set[int] = set()
+        self.baseline: TrialId | None = None
         self.id_of: Callable[[Observation], TrialId] = attrgetter("row")
         self.config_of: Callable[[Observation], Params] = _own_params
         self.count_unseen_failures = 0  # They ended before they had a parameter.
@@ -109,6 +111,7 @@ class Study:
             cost=outcome.cost,
             curve=Curve.of(reports) if reports else outcome.curve,
             folds=outcome.folds,
+            seconds=outcome.seconds,
             origin=outcome.origin,
             row=len(self._trials),
         )

@@ -35,9 +35,8 @@ def hold_to_constraints(table: TrialTable) -> list[Constraint]:
     """Narrow `table.eligible` to the points that meet the noisy constraints on average."""
     constraints = [_constraint(table, name) for name in table.study.first_rows]
     if table.eligible.any() and any(each.noise for each in constraints):
-        keys = np.array(table.space.fingerprints(table.points), dtype=np.uint64)
         # A point must have met them at least once, and then all of its runs count.
-        counts = np.isin(keys, keys[table.eligible]) & table.complete
+        counts = np.isin(table.keys, table.keys[table.eligible]) & table.complete
         counts &= [table.study.objection(trial) is None for trial in table.trials]
         chances = counts * np.prod([each.chances for each in constraints], axis=0)
         if chances.any():
@@ -68,7 +67,8 @@ def _constraint(table: TrialTable, name: str) -> Constraint:
 
 
 def _is_noisy(model: SummaryModel) -> bool:
-    if (measured := model.by_point.noise) is not None:
-        return bool(measured > 1e-9 * np.ptp(model.by_point.means))
+    by_point = model.by_point
+    if by_point.repeats_differ or by_point.repeats_agree or by_point.reruns_agree:
+        return by_point.repeats_differ
     least = (_LEAST_NOISE_SHARE * model.data.targets.std()) ** 2
     return sum(each.chance for each in model.hypotheses if each.nugget > least) > _SURE

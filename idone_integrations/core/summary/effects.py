@@ -1,8 +1,11 @@
 """What each parameter does, by the summary's model: its importance, and whether to widen its range.
 
-An importance is Sobol's total effect, by the estimator of Jansen (1999).
+An importance is Sobol's total effect (Jansen, 1999), but among the good trials, as in PED-ANOVA
+(Watanabe and others, 2023): it says how much of a parameter's range spoils a good trial. How badly
+the worst of that range does so counts for nothing.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Literal
 
@@ -50,17 +53,27 @@ class Lines:
         return self.in_their_branches(points, [column])
 
     def in_their_branches(self, points: Floats, moved: list[int]) -> Floats:
-        """Another choice may bring other parameters: they take their best trial's values."""
+        """A point that has moved into another branch takes the values of that one's best trial."""
+        positions, usual = points[:, moved], np.isnan(self.centre(*moved))
         for condition in self._conditions:
             present = condition.present[condition.nearest(self.space, points)]
             for column, has_it in zip(condition.columns.tolist(), present.T, strict=True):
-                if column not in moved and condition.parents:
+                if condition.parents:
                     points[np.isnan(points[:, column]), column] = self.centre(column)[column]
                     points[~has_it, column] = np.nan
+        parents = [c for c in moved if any(c in each.parents for each in self._conditions)]
+        for row in np.flatnonzero((np.isnan(points) != usual).any(axis=1)) if parents else ():
+            if len(
+                alike := self._best[(self._best[:, parents] == points[row, parents]).all(axis=1)]
+            ):
+                points[row] = alike[0]
+                points[row, moved] = np.where(np.isnan(alike[0, moved]), np.nan, positions[row])
         return points
 
 
 _PREDICTIONS, _FEWEST_SAMPLES, _MOST_SAMPLES = 5000, 8, 512
+# This share of the trials is good. A point is spoilt once it is behind that share of random ones.
+_GOOD_SHARE, _SPOILT_SHARE = 0.2, 0.6
 
 
 def importances(model: SummaryModel) -> dict[str, float]:
@@ -78,24 +91,31 @@ def importances(model: SummaryModel) -> dict[str, float]:
 
 
 def _total_effects(model: SummaryModel, columns: list[int]) -> Floats:
-    """Over the whole space. A parameter has an effect only in the branches that have it."""
-    space, rng = model.table.space, np.random.default_rng(0)
+    """Each parameter of a good trial is drawn anew. It has an effect only where a trial has it."""
+    space, rng, by_point = model.table.space, np.random.default_rng(0), model.by_point
     count = int(np.clip(_PREDICTIONS // len(columns), _FEWEST_SAMPLES, _MOST_SAMPLES))
-    strata = np.tile((np.arange(count)[:, None] + 0.5) / count, 2 * len(space))
-    design = rng.permuted(strata, axis=0)  # a Latin hypercube
-    first, second = map(space.from_quantiles, np.hsplit(design, 2))
+    strata = np.tile((np.arange(count)[:, None] + 0.5) / count, len(space))
+    drawn = space.from_quantiles(rng.permuted(strata, axis=0))  # This is a Latin hypercube.
     conditions, free = model.table.study.layout.conditions, np.full(len(space), np.nan)
     structure = Structure(space, conditions, free, set(), {}, off_bounds=False)
-    squares = np.zeros(len(columns))
+
+    def predict(points: Floats) -> Floats:
+        return model.posterior.mean(structure.resolve(space.unstretched(points), points[:0], rng))
+
+    good = by_point.points[: math.ceil(_GOOD_SHARE * len(by_point.points))]
+    good = space.stretched(good[np.arange(count) * len(good) // count])
+    is_absent, good = np.isnan(good), np.where(np.isnan(good), drawn, good)
+    means = []
     # Batches bound the memory. The kernel is quickest on points that differ little.
     for rows in np.array_split(np.arange(count), min(count, 1 + len(columns) ** 2 // 8)):
-        points = np.repeat(first[rows, None], len(columns) + 1, axis=1)
-        points[:, 1 + np.arange(len(columns)), columns] = second[rows][:, columns]
-        points = space.unstretched(points.reshape(-1, len(space)))
-        means = model.posterior.mean(structure.resolve(points, points[:0], rng))
-        means = means.reshape(len(rows), -1)
-        squares += ((means[:, 1:] - means[:, :1]) ** 2).sum(axis=0)
-    return squares
+        points = np.repeat(good[rows, None], len(columns) + 1, axis=1)
+        points[:, 1 + np.arange(len(columns)), columns] = drawn[rows][:, columns]
+        means.append(predict(points.reshape(-1, len(space))).reshape(len(rows), -1))
+    own, *moved = np.vstack(means).T
+    spoilt = max(own.max(), np.quantile(predict(drawn), _SPOILT_SHARE))
+    return np.asarray(
+        ((np.minimum(moved, spoilt) - own) ** 2 * ~is_absent[:, columns].T).sum(axis=1)
+    )
 
 
 Side = Literal["low", "high"]
@@ -103,10 +123,14 @@ Side = Literal["low", "high"]
 _LINE_POINTS, _FEWEST_LINE_POINTS = 21, 3
 _BEST_TRIALS = 5
 _EDGE_UNITS, _INNER_UNITS, _FAR_UNITS = 0.15, 0.35, 0.7  # They are from the end of a range.
+_CLEARLY_FURTHER_UNITS, _FEWEST_AGAINST = 0.02, 2
 _NEEDED_DEVIATIONS, _NEEDED_DEVIATIONS_IF_UNLIKELY = 2, 4
 # With less of an equal share of the importance, a parameter may do nothing.
 _LEAST_OF_EQUAL_SHARE = 0.3
 _LEAST_LAST_SLOPE = 0.2  # If the last slope is a smaller share of the mean one, the bottom is near.
+# A penalty's effect fades on its way to 0, so the low end of a log range needs a steadier fall.
+_LEAST_SLOPE_TOWARDS_OFF = 0.6
+_LEAST_COUNT = 2
 # Widening must gain this share of the way from a typical trial to the best.
 _LEAST_GAIN_SHARE = 0.08
 # Lesser gains are left out, as one range that ends too soon pushes others to their ends.
@@ -145,10 +169,13 @@ def _gain_beyond(
     def depth(positions: Floats) -> Floats:
         return np.asarray((space.to_units(positions, column) - end) / (other_end - end))
 
-    best_few = by_point.points[by_point.eligible & ~np.isnan(by_point.points[:, column]), column][
-        :_BEST_TRIALS
-    ]
-    if min(np.median(depth(best_few)), *depth(lines.centre()[[column]])) > _EDGE_UNITS:
+    is_tried = (by_point.eligible | ~by_point.is_complete) & ~np.isnan(by_point.points[:, column])
+    tried = depth(by_point.points[is_tried, column])  # The best come first.
+    best_few = tried[:_BEST_TRIALS]
+    if min(np.median(best_few), *depth(lines.centre()[[column]])) > _EDGE_UNITS:
+        return 0
+    # The model is not believed against trials that went further, and did worse.
+    if (tried < best_few.min() - _CLEARLY_FURTHER_UNITS).sum() >= _FEWEST_AGAINST:
         return 0
     depths = depth(inwards)
     edge = max(int(np.abs(depths[:-1] - _EDGE_UNITS).argmin()), 1)
@@ -161,16 +188,17 @@ def _gain_beyond(
     room, may_be_limit = _room_beyond(space.axes[column], *inwards[[0, -1]])
     needed = _NEEDED_DEVIATIONS_IF_UNLIKELY if may_be_idle or may_be_limit else _NEEDED_DEVIATIONS
     is_sure = (means - means[0] > needed * np.sqrt(variances))[inner:].any()
-    goes_on = last_slope > _LEAST_LAST_SLOPE * slope
+    may_be_off = getattr(space.axes[column], "log", False) and inwards[0] < inwards[-1]
+    goes_on = last_slope > (_LEAST_SLOPE_TOWARDS_OFF if may_be_off else _LEAST_LAST_SLOPE) * slope
     return float(slope * min(room, _INNER_UNITS)) if is_sure and goes_on else 0
 
 
 def _room_beyond(axis: Axis, end: float, other_end: float) -> tuple[float, bool]:
     """How many ranges there is room for; and whether the end may be a natural limit, as 0 is.
 
-    A positive number is taken to stay positive, and a count to stay 1 or more.
+    A positive number is taken to stay positive, and a count, as of leaves, to stay 2 or more.
     """
     is_count, is_linear = isinstance(axis, Int), not getattr(axis, "log", False)
-    if 0 < end < other_end and (is_linear or (is_count and end == 1)):
-        return (end - is_count) / (other_end - end), False
+    if 0 < end < other_end and (is_linear or (is_count and end <= _LEAST_COUNT)):
+        return max(end - _LEAST_COUNT * is_count, 0) / (other_end - end), False
     return np.inf, (end == 0 and other_end != 1) or (is_linear and 0 < other_end < end == 1)

@@ -9,18 +9,20 @@ others, 1999).
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..gp.kernel import kernel_units
 from ..gp.likelihood import Evidence, KernelPrior
 from ..gp.linalg import Cholesky
 from ..gp.posterior import KernelFit, KernelMatrix, Posterior
 from ..space.encoding import Space
-from .table import PointTable, TrialTable
+from .points import PointTable
+from .table import TrialTable
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ class Averaging:
             if (value := value - penalty * len(space)) > self.log_evidence:
                 self._prior, self._logs, self.log_evidence = prior, logs, value
 
-    def hypotheses(self) -> tuple[Data, list[Hypothesis]]:
+    def hypotheses(self) -> tuple[Ints, list[Hypothesis]]:
         """The points that they were fitted to, and the hypotheses with the likeliest first."""
         rows, inflation = thinned(
             self._data.counts, _affordable(len(self._prior.names), *_FIT_LIMITS)
@@ -134,7 +136,7 @@ class Averaging:
                 log_chances.append(log_likelihood + log_prior)
         chances = softmax(log_chances)
         kept = [i for i in np.argsort(-chances) if chances[i] > _LEAST_CHANCE]
-        return data, [replace(found[i], chance=chances[i] / chances[kept].sum()) for i in kept]
+        return rows, [replace(found[i], chance=chances[i] / chances[kept].sum()) for i in kept]
 
     def _kernels(self) -> Iterator[tuple[float, Floats]]:
         """Each nugget with its own lengthscales, going up and down from the likeliest."""
@@ -210,32 +212,31 @@ class _Option(NamedTuple):
 
 
 class SummaryModel:
-    def __init__(self, table: TrialTable) -> None:
-        self.table, self.by_point = table, PointTable(table)
-        chosen = max(self._on_each_scale(), key=lambda option: option.log_evidence)
+    def __init__(
+        self, table: TrialTable, left_out: Bools | None = None, *, may_be_linear: bool = True
+    ) -> None:
+        left_out = np.zeros(len(table.trials), dtype=bool) if left_out is None else left_out
+        self.table, self.by_point = table, PointTable(table, left_out)
+        options = islice(self._on_each_scale(), 1 + may_be_linear)
+        chosen = max(options, key=lambda option: option.log_evidence)
         self.scale, self.data = chosen.scale, chosen.data  # They are in the order of `by_point`.
-        self._fitted_data, self.hypotheses = chosen.averaging.hypotheses()
+        self._fitted, self.hypotheses = chosen.averaging.hypotheses()
 
     @property
     def nugget(self) -> float:
         """The variance of a run about the smooth part, in targets, averaged over the hypotheses."""
         return sum(each.chance * each.nugget for each in self.hypotheses)
 
-    @cached_property
-    def is_exact(self) -> bool:
-        """Whether the trials show that a rerun would give the very same value."""
-        by_point, means = self.by_point, self.by_point.means[~self.by_point.is_rough]
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the nugget is next to nothing beside the spread of all the trials."""
         least = (_NO_NUGGET * self.data.targets.std()) ** 2
-        smooth = sum(e.chance for e in self.hypotheses if e.nugget <= least)
-        are_alike = len(means) > 2 and not np.ptp(means)
-        return not by_point.repeats_differ and (
-            by_point.repeats_agree or are_alike or smooth > _SURE
-        )
+        return sum(each.chance for each in self.hypotheses if each.nugget <= least) > _SURE
 
     @cached_property
     def explains_something(self) -> bool:
         """Whether a run's target can be foretold from the other runs better than by their mean."""
-        data, best = self._fitted_data, self.hypotheses[0]
+        data, best = self.data[self._fitted], self.hypotheses[0]
         if len(data.targets) < 2 or data.counts.sum() < _CHANCE_RUNS or not np.ptp(data.targets):
             return False
         errors = best.fit.leave_one_out_errors() ** 2
@@ -259,6 +260,14 @@ class SummaryModel:
         total = sum(chances[nugget] for nugget in kept)
         weights = [chances[nugget] / total for nugget in kept]
         return Posterior(self.table.space, [fits[nugget] for nugget in kept], weights)
+
+    def foretold(self, indices: Ints) -> Floats:
+        """The targets of these points, as the other points predict them."""
+        fit = self.hypotheses[0].fit
+        predicted = np.full(len(self.data.targets), np.nan)
+        predicted[indices] = fit.mean(fit.similarity(self.data.units[indices]))
+        predicted[self._fitted] = self.data.targets[self._fitted] - fit.leave_one_out_errors()
+        return np.asarray(predicted[indices])
 
     def _on_each_scale(self) -> Iterator[_Option]:
         by_point, units = self.by_point, kernel_units(self.table.space, self.by_point.points)
@@ -288,7 +297,7 @@ def _weights(counts: Floats, squares: Floats) -> Floats:
 
 _DRAWS = 4000
 # Training has a floor and no ceiling, so a point is worse than it looks more often than better.
-_BAD_SIDE_STRETCH = 1.3
+_BAD_SIDE_STRETCH = 1.5
 _MOST_FREEDOM = 6  # Noise differs from point to point, so its size is never well known.
 _MOST_TARGET_MARGIN = 3  # Draws stay so near the targets, as the scale's inverse grows fast.
 

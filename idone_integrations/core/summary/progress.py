@@ -13,15 +13,23 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..gp.kernel import axis_distances, kernel_units
 from ..study.study import Study
+from .points import PointTable
 from .table import START_TRIALS, TrialTable, without_penalties
 
 _CLOSE_LEVELS = 5
 # The gain of doubling the trials is a weighted sum of three things: the gains so far, with the
 # latest counting most; the best value's lead over the next ones; and a typical trial's gap to the
 # best, over the number of trials.
-_OF_PACE, _OF_LEAD, _OF_GAP = 0.15, 0.18, 1.1
+_OF_PACE, _OF_LEAD, _OF_GAP = 0.15, 0.22, 1.1
+# A gain so far, and that gap, count for at most so many leads. The first trials may be any size.
+_MOST_LEADS_IN_GAIN, _MOST_LEADS_IN_GAP = 6, 40
+_STALE_SHARE = 0.2  # The gain fades once the best value was found in this first share of the study.
+_MOST_OF_WAY_LEFT = 0.75  # It is at most this share of the way to the floor.
 _HORIZON_TRIALS = 50
-_WORTHWHILE_SHARE = 0.03  # Going on must gain this share of a typical trial's gap to the best.
+# Going on is worth it for the first share of a typical trial's gap to the best, or for the second
+# of the way to the floor. The latter lapses once a problem is solved, to the last two shares: of
+# that gap, and of the median trial's.
+_WORTHWHILE_SHARE, _WORTHWHILE_SHARE_OF_WAY, _SOLVED_SHARES = 0.03, 0.07, (1e-5, 1e-2)
 _FEWEST_TRIALS, _FEWEST_TRIALS_PER_AXIS, _FEWEST_ELIGIBLE = 20, 2, 5
 
 
@@ -31,6 +39,7 @@ class Outlook:
 
     Attributes:
         typical_gap: How far a trial of the study's start lies behind the best one.
+        worthwhile_gain: The least that is worth going on for.
         is_early: Whether the trials are too few to go by.
         untried: The number of points that are left.
     """
@@ -38,11 +47,12 @@ class Outlook:
     trials: int
     gain_of_doubling: float
     typical_gap: float
+    worthwhile_gain: float
     is_early: bool
     untried: float = math.inf
 
     @classmethod
-    def of(cls, table: TrialTable, values: Floats) -> "Outlook":
+    def of(cls, table: TrialTable, values: Floats, floor: float) -> "Outlook":
         """`values` has one for each trial, with penalties drawn in. A trial must be eligible."""
         is_search = ~table.is_rerun
         is_search |= not (is_search & table.eligible).any()
@@ -50,19 +60,33 @@ class Outlook:
         gaps = np.maximum(values - values[eligible].min(), 0)
         start = gaps[eligible | table.estimated[is_search]][:START_TRIALS]
         typical = float(np.median(start) or start.mean() or np.nanmean(gaps))
-        levels = np.unique(gaps[eligible])[1 : _CLOSE_LEVELS + 1]
+        # A race completes few trials, but gives the others a value that can be compared.
+        ranked = eligible | (table.estimated & [bool(t.folds) for t in table.trials])[is_search]
+        levels = np.unique(gaps[ranked])[1 : _CLOSE_LEVELS + 1]
         lead = min(levels.mean(), typical) if len(levels) else 0
         count, axes = len(values), max(len(trial.params) for trial in table.trials)
-        gain = (
-            _OF_PACE * _pace(gaps, eligible, typical) + _OF_LEAD * lead + _OF_GAP * typical / count
+        pace = _pace(gaps, eligible, min(typical, _MOST_LEADS_IN_GAIN * lead))
+        gap = min(typical, _MOST_LEADS_IN_GAP * lead)
+        gain = _OF_PACE * pace + _OF_LEAD * lead + _OF_GAP * gap / count
+        found_at = (np.flatnonzero(eligible & (gaps == 0))[0] + 1) / count
+        way_left = values[eligible].min() - floor
+        gain = min(gain * min(found_at / _STALE_SHARE, 1) ** 2, _MOST_OF_WAY_LEFT * way_left)
+        solved = min(np.multiply(_SOLVED_SHARES, (typical, np.median(gaps[eligible]))))
+        worthwhile = min(
+            _WORTHWHILE_SHARE * typical, max(_WORTHWHILE_SHARE_OF_WAY * way_left, solved)
         )
         fewest = max(_FEWEST_TRIALS, _FEWEST_TRIALS_PER_AXIS * axes)
-        is_early = count < fewest or bool(eligible.sum() < _FEWEST_ELIGIBLE)
-        return cls(count, float(gain), typical, is_early)
+        is_early = count < fewest or bool(ranked.sum() < _FEWEST_ELIGIBLE)
+        return cls(count, float(gain), typical, float(worthwhile), is_early)
 
     def times(self, unit: float) -> "Outlook":
         gain, gap = self.gain_of_doubling * unit, self.typical_gap * unit
-        return replace(self, gain_of_doubling=gain, typical_gap=gap)
+        return replace(
+            self,
+            gain_of_doubling=gain,
+            typical_gap=gap,
+            worthwhile_gain=self.worthwhile_gain * unit,
+        )
 
     def gain(self, trials: float) -> float:
         return self.gain_of_doubling * math.log2(1 + min(trials, self.untried) / self.trials)
@@ -72,12 +96,20 @@ class Outlook:
         """The trials that going on is judged by."""
         return max(_HORIZON_TRIALS, self.trials // 2)
 
-    @property
-    def worthwhile_gain(self) -> float:
-        return _WORTHWHILE_SHARE * self.typical_gap
-
     def has_converged(self, least_gain: float) -> bool:
         return not self.is_early and self.gain(self.horizon) <= least_gain
+
+
+def outlook_of(table: TrialTable, by_point: PointTable) -> Outlook:
+    """With each point's mean in the place of its runs."""
+    values, _ = without_penalties(table)
+    for rows, mean in zip(by_point.runs, by_point.means, strict=True):
+        values[rows] = mean
+    outlook = Outlook.of(table, values, table.floor)
+    if np.isnan(table.points).any():  # With branches, the levels give no count of the points.
+        return outlook
+    untried = math.prod(table.space.levels.tolist()) - len(np.unique(table.keys))
+    return replace(outlook, untried=max(untried, 0))
 
 
 def _pace(gaps: Floats, eligible: Bools, most: float) -> float:
@@ -98,11 +130,21 @@ def is_on_plateau(table: TrialTable) -> bool:
     if not START_TRIALS < len(rows) < _PLATEAU_TRIALS:
         return False
     values = table.values[rows]
+    if table.floor == values.min() < np.median(values):  # Nothing can be better.
+        return False
     later = values[max(START_TRIALS, len(rows) // 2) :]
     if np.quantile(later, _GAINING_SHARE, method="higher") < values[:_SPREAD_TRIALS].min():
         return False
     middle = max(np.sort(each)[len(each) // 2] for each in (values[:_SPREAD_TRIALS], values))
     return not _lie_in_a_basin(table, rows[values <= middle])
+
+
+def has_improved(table: TrialTable) -> bool:
+    """Whether the median of the latest trials is better than that of the first."""
+    values = table.values[(table.eligible | table.estimated) & ~table.is_rerun]
+    first, half = np.sort(values[:START_TRIALS]), max(START_TRIALS, len(values) // 2)
+    laters = (np.sort(each) for each in (values[half:], values[-START_TRIALS:]))
+    return any(later[(len(later) - 1) // 2] < first[len(first) // 2] for later in laters)
 
 
 def _lie_in_a_basin(table: TrialTable, rows: Ints) -> bool:
@@ -156,7 +198,7 @@ def reason_to_stop(study: Study, least_gain: float | None) -> str | None:
     if not tables[0].eligible.any():
         return None
     values = [without_penalties(table)[0] for table in tables]
-    plain = list(map(Outlook.of, tables, values))
+    plain = list(map(Outlook.of, tables, values, (table.floor for table in tables)))
     outlooks = [each.times(abs(table.factor)) for each, table in zip(plain, tables, strict=True)]
     if len(tables) > 1:  # The middle of the front may still move when its ends do not.
         gaps = (
@@ -165,7 +207,7 @@ def reason_to_stop(study: Study, least_gain: float | None) -> str | None:
         )
         worst = np.max(gaps / [[outlook.typical_gap or 1] for outlook in plain], axis=0)
         widest = max(outlook.typical_gap for outlook in outlooks)
-        outlooks.append(Outlook.of(tables[0], worst).times(widest))
+        outlooks.append(Outlook.of(tables[0], worst, -math.inf).times(widest))
     thresholds = [least_gain or outlook.worthwhile_gain for outlook in outlooks]
     if not all(map(Outlook.has_converged, outlooks, thresholds)) or any(map(is_on_plateau, tables)):
         return None

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..gp.kernel import axis_distances, is_absent, kernel_units
 from ..gp.targets import LARGEST
+from ..study.observation import Observation
 from .constraints import hold_to_constraints
 from .contenders import Ranking
 from .effects import Lines
@@ -22,8 +23,12 @@ _MOST_CHOICES, _BEST_CHOICES, _WORST_CHOICES = 40, 20, 5
 class Slices:
     def __init__(self, table: TrialTable) -> None:
         hold_to_constraints(table)
-        self.table, self.space, self._model = table, table.space, SummaryModel(table)
-        self.lines = Lines(self._model, Ranking(self._model) if table.eligible.any() else None)
+        self.table, self.space = table, table.space
+        self._ranks = ranks = (
+            Ranking(table, _best_of_branches(table)) if table.eligible.any() else None
+        )
+        self._model = ranks.model if ranks else SummaryModel(table)
+        self.lines = Lines(self._model, ranks)
 
     def columns(self, names: Sequence[str]) -> list[int]:
         known = [self.space.names[column] for column in self.lines.varying()]
@@ -32,23 +37,29 @@ class Slices:
         return [self.space.column[name] for name in dict.fromkeys(names)]
 
     def ranked(self) -> list[int]:
-        """The parameters that can vary, the one with the greatest effect first."""
+        """The parameters that can vary: the best point's first, and by the size of their effect."""
         if not (columns := self.lines.varying()):
             raise ValueError("No parameter has more than one value, so there is nothing to draw.")
-        return sorted(columns, key=lambda column: -np.ptp(self._values(self._line(column, 12))))
+        is_absent = np.isnan(self.lines.centre())
+        return sorted(
+            columns, key=lambda c: (is_absent[c], -np.ptp(self._values(self._line(c, 12))))
+        )
 
     def effect(self, column: int) -> tuple[Floats, Floats, Bools]:
         """Positions; the band's good edge, middle and bad edge; and where no trial is nearby."""
         points = self._line(column, 61)
-        band = self.table.factor * band_along(self._model, column, points)
-        return points[:, column], band, self._untried(points, [column])
+        band = band_along(self._model, column, points)
+        if self.space.unordered[column]:
+            band = self._held_to_trials(points, band)
+        return points[:, column], self.table.factor * band, self._untried(points, [column])
 
     def surface(self, x: int, y: int) -> tuple[Floats, Floats, Floats, Bools]:
         centre = self.lines.centre(x, y)
         xs, ys = self._positions(centre, x, 50), self._positions(centre, y, 50)
         points = np.tile(centre, (len(xs) * len(ys), 1))
         points[:, [x, y]] = list(itertools.product(xs, ys))
-        values = self.table.factor * self._values(self.lines.in_their_branches(points, [x, y]))
+        points = self.lines.in_their_branches(points, [x, y])
+        values = self.table.factor * self._values(points)
         untried = self._untried(points, [x, y])
         return xs, ys, values.reshape(len(xs), -1), untried.reshape(len(xs), -1)
 
@@ -68,13 +79,25 @@ class Slices:
         rows = rows[np.argsort(-table.values[rows])]
         return table.points[rows], table.factor * table.values[rows]
 
+    def _held_to_trials(self, points: Floats, band: Floats) -> Floats:
+        """A tried point, such as a branch's best, gets the value that the text gives."""
+        rows = {key: row for row, key in enumerate(self.table.keys.tolist())}
+        for place, key in enumerate(self.space.fingerprints(points)):
+            own = (
+                self._ranks.place_of(self.table.trials[rows[key]])
+                if self._ranks and key in rows
+                else None
+            )
+            if self._ranks and own is not None and abs(value := self._ranks.values[own]) < LARGEST:
+                band[:, place] = min(band[0, place], value), value, max(band[2, place], value)
+        return band
+
     def _values(self, points: Floats) -> Floats:
         return self._model.scale.to_values(self._model.posterior.mean(points))
 
     def _untried(self, points: Floats, columns: list[int]) -> Bools:
         units = kernel_units(self.space, points)[:, columns]
-        everyone = np.ones(len(self.table.trials), dtype=bool)
-        tried = kernel_units(self.space, self.trials(everyone, *columns)[0])[:, columns]
+        tried = kernel_units(self.space, self.table.points)[:, columns]
         unordered = self.space.unordered[columns]
         gaps = (np.linalg.norm(axis_distances(u, tried, unordered), axis=1).min() for u in units)
         return np.array([gap > _NEARBY_UNITS * np.sqrt(len(columns)) for gap in gaps])
@@ -92,6 +115,14 @@ class Slices:
         tried = list(dict.fromkeys([centre[column], *by_merit]))
         del tried[_BEST_CHOICES : max(len(tried) - _WORST_CHOICES, 0)]
         return np.array(tried)
+
+
+def _best_of_branches(table: TrialTable) -> list[Observation]:
+    """The best trial of each set of parameters."""
+    rows = np.flatnonzero(table.eligible)
+    worst_first = rows[np.argsort(-table.values[rows], kind="stable")]
+    by_names = {frozenset(table.trials[row].params): table.trials[row] for row in worst_first}
+    return list(by_names.values())[-_MOST_CHOICES:]
 
 
 _BAND_DEVIATIONS = 4.5  # Real objectives are far less smooth than the model takes them to be.

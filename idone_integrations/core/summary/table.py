@@ -1,31 +1,41 @@
-"""A study's trials as arrays, seen through one objective: trial by trial, and point by point."""
+"""A study's trials as arrays, seen through one objective."""
 
-import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import checks
 from ..arrays import Bools, Floats
 from ..gp.targets import clip_infinities, draw_in_penalties, in_units, unit_of
 from ..space.encoding import Space
-from ..study.observation import Origin
+from ..study.observation import Observation, Origin
 from ..study.study import Study
 
 START_TRIALS = 10  # Samplers spread about so many first trials over the space.
 
 
+def index_of(study: Study, objective: int | str | None) -> int:
+    count, names = len(study.signs), list(study.names)
+    if objective is None and count == 1:
+        return 0
+    if isinstance(objective, str):
+        if objective in names:
+            return names.index(objective)
+    elif objective is not None and checks.integer("objective", objective, minimum=0) < count:
+        return int(objective)
+    named = f", or one of the names {names}" if names else ", since they have no names"
+    raise ValueError(
+        f"objective is {objective!r}; expected the index of one of the {count} objectives, from 0 "
+        f"to {count - 1}{named}."
+    )
+
+
 class TrialTable:
     """Arrays with an entry for each trial. In `values` lower is better, and NaN means none."""
 
-    def __init__(self, study: Study, objective: int | None) -> None:
-        count = len(study.signs)
-        index = 0 if objective is None else checks.integer("objective", objective, minimum=0)
-        if index >= count or (objective is None and count > 1):
-            raise ValueError(
-                f"objective is {objective}; expected the index of one of the {count} "
-                f"objectives, from 0 to {count - 1}."
-            )
+    def __init__(self, study: Study, objective: int | str | None) -> None:
+        count, index = len(study.signs), index_of(study, objective)
         self.study, self.objective = study, index
         self.trials = [trial for trial in study.trials if trial.row not in study.left_out]
         self.space: Space = study.layout.space
@@ -48,6 +58,26 @@ class TrialTable:
     @cached_property
     def points(self) -> Floats:
         return self.space.encode([trial.params for trial in self.trials])
+
+    @cached_property
+    def keys(self) -> NDArray[np.uint64]:
+        """They are equal for the runs of one point."""
+        return np.array(self.space.fingerprints(self.points), dtype=np.uint64)
+
+    def key_of(self, trial: Observation) -> int:
+        return self.space.fingerprints(self.space.encode([trial.params]))[0]
+
+    def runs_of(self, trial: Observation) -> list[Observation]:
+        """The complete trials that have its point."""
+        rows = np.flatnonzero(self.complete & (self.keys == np.uint64(self.key_of(trial))))
+        return [self.trials[row] for row in rows]
+
+    @property
+    def floor(self) -> float:
+        """A value that no trial will pass: 0 for what looks like a loss, and 1 for a score."""
+        values = self.values[self.complete]
+        is_score = self.factor == -1 and values.min() >= -1 and values.max() <= 0
+        return 0.0 if values.min() >= 0 else -1.0 if is_score else -np.inf
 
     def require_an_eligible_trial(self) -> None:
         if not self.eligible.any():
@@ -80,67 +110,3 @@ def without_penalties(table: TrialTable) -> tuple[Floats, Bools]:
     is_penalty[table.has_value] |= draw_in_penalties(excess, usual) < excess
     worst = np.max(values - best, where=table.has_value & ~is_penalty, initial=0) or abs(best) or 1
     return np.where(is_penalty, best + 1.5 * worst, np.maximum(values, best)), is_penalty
-
-
-_REPEATED_SHARE = 0.2  # Equal repeats at this share of the points are no accident of a cache.
-_NOISE_RUNS = 50  # The noise is taken from so many of the best runs, as worse ones may differ.
-
-
-class PointTable:
-    """Arrays with an entry for each point that has a value: the eligible ones first, by mean."""
-
-    def __init__(self, table: TrialTable) -> None:
-        runs = _runs_by_point(table)
-        values, is_penalty = without_penalties(table)
-        repeated = [rows for rows in runs if len(rows) > 1 and table.complete[rows[0]]]
-        self.has_repeats = bool(repeated)
-        self.repeats_differ = any(np.ptp(values[rows]) for rows in repeated)
-        self.repeats_agree = not self.repeats_differ and _are_no_cache(repeated, len(runs), table)
-        # With noisy constraints, most of a point's runs must meet them.
-        shares = np.array([table.eligible[rows].mean() for rows in runs])
-        eligible = (shares > 0) & (shares >= min(shares.max(), 0.5))
-        counted = runs if self.repeats_differ else [rows[:1] for rows in runs]
-        means = np.array([values[rows].mean() for rows in counted])
-        is_complete = table.complete[[rows[0] for rows in runs]]
-        order = np.lexsort((means, ~is_complete, ~eligible))
-        runs, counted = ([each[i] for i in order] for each in (runs, counted))
-
-        self.runs = runs  # Each point has its rows in the `TrialTable`.
-        self.points: Floats = table.points[[rows[0] for rows in runs]]
-        self.eligible: Bools = eligible[order]
-        self.means: Floats = means[order]
-        self.is_complete: Bools = is_complete[order]
-        # A forecast, or a penalty that was drawn in, gives a trial's rank but not its value.
-        self.is_rough: Bools = ~self.is_complete | [is_penalty[rows].all() for rows in runs]
-        self.counts: Floats = np.where(self.is_rough, 1.0, list(map(len, counted)))
-        squares = [len(rows) * values[rows].var() for rows in counted]
-        # They are taken about each mean.
-        self.squares: Floats = np.where(self.is_rough, 0, squares)
-        # Each is the middle run's own value, which may be infinite.
-        self.results: Floats = np.array([np.sort(table.values[r])[len(r) // 2] for r in runs])
-
-    @property
-    def noise(self) -> float | None:
-        """The deviation between the runs of the best points that have several."""
-        if not self.repeats_differ:
-            return 0.0 if self.repeats_agree else None
-        freedoms = np.cumsum(self.counts - 1)
-        squares = np.cumsum(self.squares)
-        last = np.argmax((freedoms >= min(freedoms[-1], _NOISE_RUNS)) & (squares > 0))
-        return float(np.sqrt(squares[last] / max(freedoms[last], 1)))
-
-
-def _runs_by_point(table: TrialTable) -> list[list[int]]:
-    keys = table.space.fingerprints(table.points)
-    complete: dict[int, list[int]] = {}
-    stopped: dict[int, list[int]] = {}
-    for row in np.flatnonzero(table.has_value).tolist():
-        (complete if table.complete[row] else stopped).setdefault(keys[row], []).append(row)
-    return list((complete | {k: rows for k, rows in stopped.items() if k not in complete}).values())
-
-
-def _are_no_cache(repeated: list[list[int]], points: int, table: TrialTable) -> bool:
-    """Whether they were run on purpose, or the space is used up, or many points have one."""
-    on_purpose = any(table.is_rerun[rows[1:]].any() for rows in repeated)
-    used_up = points >= math.prod(table.space.levels.tolist())
-    return on_purpose or len(repeated) > (0 if used_up else _REPEATED_SHARE * points)

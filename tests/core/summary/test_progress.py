@@ -36,9 +36,13 @@ def test_every_front_end_ends_at_the_optimum_and_logs_why_once(caplog):
     assert pickle.loads(pickle.dumps(optimizer)).ask() is None
 
 
+def rough(trial):
+    return 100 + sum(abs(trial.suggest_float(name, 0, 20) - at) for name, at in TARGET.items())
+
+
 def test_a_number_is_in_the_objectives_units_whatever_the_direction():
-    bold, patient = (len(settled(bowl, gain).trials) for gain in (20, 2))
-    scaled = settled(lambda trial: -1024 * bowl(trial), 2048, direction="maximize")
+    bold, patient = (len(settled(rough, gain).trials) for gain in (20, 0.2))
+    scaled = settled(lambda trial: -1024 * rough(trial), 0.2 * 1024, direction="maximize")
     assert bold < patient == len(scaled.trials) < 200
 
 

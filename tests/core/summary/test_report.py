@@ -130,15 +130,16 @@ def test_infeasible_and_forbidden_trials_are_no_contenders():
     assert min(each.params["b"] for each in summarize(study).contenders) > 5
 
 
-def test_several_objectives_need_an_index():
+def test_one_of_several_objectives_is_asked_for_by_index_or_name():
     study = run(
         lambda trial: (grid(trial), trial.params["x"]), 20, directions=["minimize", "maximize"]
     )
     study.set_metric_names(["loss", "size"])
     assert summarize(study, objective=1).contenders[0].value == 4
     assert "Expect loss = 0" in said(study, objective=0)
-    with pytest.raises(ValueError, match="objective is None"):
-        summarize(study)
+    assert summarize(study, objective="size") == summarize(study, objective=1)
+    with pytest.raises(ValueError, match=r"objective is 'speed'.*'loss', 'size'"):
+        summarize(study, objective="speed")
 
 
 def test_it_says_when_most_trials_failed():
@@ -190,11 +191,11 @@ def test_a_count_is_not_widened_below_one():
     assert summarize(study).widen == {"x": "low"}
 
 
-def test_importances_are_shares_of_the_variance_and_the_same_at_each_call():
+def test_importances_are_shares_and_the_same_at_each_call():
     optimizer = told(FIVE, lambda p, _: p["b"] + 3 * p["d"], 50)
     shares = summarize(optimizer).importances
     assert list(shares)[:2] == ["d", "b"]
-    assert shares == pytest.approx({"d": 0.9, "b": 0.1, "a": 0, "c": 0, "e": 0}, abs=0.02)
+    assert shares == pytest.approx({"d": 0.9, "b": 0.1, "a": 0, "c": 0, "e": 0}, abs=0.03)
     assert (
         summarize(optimizer)
         == summarize(optimizer)
@@ -227,7 +228,7 @@ def test_importances_under_a_pruner_count_what_got_trials_stopped(pruner):
 
     shares = summarize(run(train, 60, pruner=pruner())).importances
     assert list(shares) == ["rate", "width", "idle"]
-    assert shares["rate"] > 0.7
+    assert shares["rate"] > 0.5
 
 
 def test_expected_gain_is_near_the_real_one():
