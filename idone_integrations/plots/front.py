@@ -68,9 +68,9 @@ def _draw_trials(axes: Axes, x: Floats, y: Floats, eligible: Bools, complete: Bo
 def _limits(
     front: Front, results: Floats
 ) -> tuple[list[tuple[str, int, float]], dict[str, Floats]]:
-    """The constraints that keep a trial off the front.
+    """The limits on objectives that a trial has broken: a name, an objective and its limit.
 
-    The first are lines: a name, an objective and a limit on it. The others have each trial's value.
+    And each trial's value in the other constraints that keep one off the front.
     """
     table = front.rankings[0].table
     rows = np.flatnonzero(table.complete & np.isfinite(results).all(axis=0))
@@ -78,7 +78,7 @@ def _limits(
     limits, loose = [], {}
     for name in table.study.first_rows:
         measured = np.array([trial.constraints.get(name, np.nan) for trial in table.trials])
-        if not (measured[rows[count_dominators(minimised) == 0]] > 0).any():
+        if not (measured > 0).any():
             continue
         known = rows[np.isfinite(measured[rows])]
         for objective, values in enumerate(
@@ -89,5 +89,6 @@ def _limits(
                 limits.append((name, objective, float(limit)))
                 break
         else:
-            loose[name] = measured
+            if (measured[rows[count_dominators(minimised) == 0]] > 0).any():
+                loose[name] = measured
     return limits, loose

@@ -26,7 +26,7 @@ TIE_CHANCE = 0.1  # A point ties with the winner if it has this chance to be bet
 # The model is surer of the order of close points than it proves to be. So for the chances, its
 # errors are taken to be larger by this share, which fades with reruns.
 _ORDER_INFLATION = 0.7
-_NEAREST_RIVALS = 4
+_NEAREST_RIVALS, _MOST_BRANCHES = 4, 4
 
 
 @dataclass(frozen=True)
@@ -116,11 +116,18 @@ class Ranking:
         factor = self.table.factor
         return np.vstack([factor * self.values, np.sort(factor * self.interval(0.9), axis=0)])
 
+    def listed(self) -> list[int]:
+        """The places of the likeliest, and of the first that ties in each other branch."""
+        count = min(max((self.chances >= _LEAST_LISTED_CHANCE).sum(), _FEWEST_LISTED), self.count)
+        tied = ((frozenset(self.trial_at(place).params), place) for place in self._tied()[::-1])
+        of_branches = sorted(dict(tied).values())[:_MOST_BRANCHES]
+        return sorted([*dict.fromkeys([*of_branches, *range(count)])][:_MOST_LISTED])
+
     def contenders(self) -> list[Contender]:
-        study, chances, contenders = self.table.study, self.chances, []
-        count = min(max((chances >= _LEAST_LISTED_CHANCE).sum(), _FEWEST_LISTED), _MOST_LISTED)
-        listed = zip(self.in_users_units().T.tolist(), chances[:count].tolist(), strict=False)
-        for place, ((value, low, high), chance) in enumerate(listed):
+        study, chances, numbers = self.table.study, self.chances.tolist(), self.in_users_units()
+        contenders = []
+        for place in self.listed():
+            (value, low, high), chance = numbers[:, place].tolist(), chances[place]
             trial = self.trial_at(place)
             name, params, runs = (
                 study.id_of(trial),
@@ -139,11 +146,14 @@ class Ranking:
 
     def ties(self) -> list[TrialId]:
         """The other points that may well be as good as the first."""
-        others = self.values[1 : self.count]
-        is_tie = (others == self.values[0]) | (not self.is_bounded)
+        return [self.table.study.id_of(self.trial_at(place)) for place in self._tied()[1:]]
+
+    def _tied(self) -> list[int]:
+        values = self.values[: self.count]
+        is_tie = (values == values[0]) | (not self.is_bounded)
         if self.error:
-            is_tie |= ndtr((self.values[0] - others) / (self.error * np.sqrt(2))) >= TIE_CHANCE
-        return [self.table.study.id_of(self.trial_at(1 + int(i))) for i in np.flatnonzero(is_tie)]
+            is_tie |= ndtr((values[0] - values) / (self.error * np.sqrt(2))) >= TIE_CHANCE
+        return [int(place) for place in np.flatnonzero(is_tie)]
 
     def _candidates(self) -> Ints:
         """The luckiest, those that the model likes, and those that were rerun. The best first."""

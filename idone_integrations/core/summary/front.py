@@ -15,6 +15,7 @@ from .table import TrialTable
 
 # A point that so few others dominate may be on the front, once luck is taken out.
 _MOST_DOMINATORS, _MOST_POINTS = 3, 150
+_NEGLIGIBLE_SHARE = 0.005  # An interval under this share of the front's range is no noise.
 _CLOSE_CALLS, _LEAST_CLOSE_CHANCE = 2, 0.01
 
 
@@ -98,11 +99,16 @@ class Front:
         return list(map(self.trial_at, dict.fromkeys([self.compromise, 0, *close.tolist()])))
 
     def _compromise(self, values: Floats) -> int:
-        """The best in the other objectives of those that tie in the main one, or else the knee."""
+        """The best in the other objectives of those that tie in the main one.
+
+        Without noise none ties, and it is the knee: the nearest to the best in every objective.
+        """
         values = np.array(list(map(clip_infinities, values)))
         spans = np.ptp(values, axis=1, keepdims=True)
         regrets = (values - values.min(axis=1, keepdims=True)) / np.where(spans, spans, 1)
-        if (ties := self.chances >= TIE_CHANCE).sum() > 1:
+        noise = np.diff(self.rankings[self.main].interval(0.9)[:, self.places[self.main, 0]])
+        if noise > _NEGLIGIBLE_SHARE * spans[self.main]:
+            ties = self.chances >= TIE_CHANCE
             return int(np.where(ties, np.delete(regrets, self.main, 0).max(axis=0), 2).argmin())
         return int(regrets.max(axis=0).argmin())
 

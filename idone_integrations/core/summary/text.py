@@ -177,7 +177,7 @@ class _Writer:
         if len(tradeoffs) == 1:
             yield "No other point beats it in any objective."
         elif not front.compromise:
-            yield f"It is the best in {self._label}, and any gain in {others} costs much of that."
+            yield f"It is the best in {self._label}, and no point that is better in {others} ties."
         elif front.compromise_ties:
             yield f"It is the best in {others} of the points that cannot be told in {self._label}"
             yield f"from the best, trial {best.trial}."
@@ -256,6 +256,8 @@ class _Writer:
                 yield "More of them, with confirm, would narrow this down."
         elif by_point.change or self._ranks.folds or math.isinf(self._best.value):
             return
+        elif noise is not None and len(self._table.study.signs) > 1:
+            yield f"Reruns gave the very same {self._label}."
         elif noise is not None:
             yield "Reruns gave the very same values, so the objective is exact or its seed is"
             yield "fixed. If it is the seed, let it vary: another may give a worse result."
@@ -321,7 +323,7 @@ class _Writer:
         for each in self._found.contenders:
             numbers = map(self._number, (each.value, each.low, each.high))
             rows.append([str(each.trial), *numbers, f"{each.chance_best:.0%}", str(each.n_runs)])
-        listed = [self._ranks.trial_at(place) for place in range(len(self._found.contenders))]
+        listed = list(map(self._ranks.trial_at, self._ranks.listed()))
         return self._with_parameters(rows, listed)
 
     def front_rows(self, front: Front) -> list[str]:
