@@ -1,8 +1,8 @@
-import inspect
 import re
 from importlib.metadata import version
 
 import pytest
+import reference
 from objectives import ROOT, python
 
 import idone_integrations
@@ -34,19 +34,17 @@ except ImportError as error:
     assert f'pip install ".[{extra}]"' in python("-c", code)
 
 
-def test_the_reference_has_every_public_name_and_argument():
-    reference = (ROOT / "docs" / "reference.md").read_text()
-    signatures = "".join(re.findall(r"^```text\n(.*?)^```", reference, re.DOTALL | re.MULTILINE))
-    names = {
-        idone_integrations: [*idone_integrations.__all__, "IDONEScheduler", "IDONESearch"],
-        plots: plots.__all__,
-    }
-    for module, public in names.items():
-        for name in public:
-            (written,) = re.findall(rf"^{name}\(([^)]*)\)", signatures, re.MULTILINE)
-            arguments = [each.split("=")[0].strip() for each in written.split(",")]
-            real = inspect.signature(getattr(module, name)).parameters
-            assert [each for each in arguments if each != "*"] == [n for n in real if n[0] != "_"]
+def test_the_reference_is_what_the_docstrings_say():
+    assert reference.written() == reference.PAGE.read_text(), "Run `python tests/reference.py`."
+
+
+def test_every_public_name_and_argument_has_its_docstring_and_its_place_in_the_reference():
+    listed = [thing for things in reference.SECTIONS.values() for thing in things]
+    public = [*idone_integrations.__all__, "IDONEScheduler", "IDONESearch", "cross_val_mean"]
+    assert sorted(thing.__name__ for thing in listed) == sorted([*public, *plots.__all__])
+    for thing in listed:
+        if explained := reference.fields_of(thing):
+            assert set(explained) == set(reference.arguments_of(thing))
 
 
 def test_the_version_is_the_installed_one_and_heads_the_changelog():

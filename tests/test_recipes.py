@@ -19,7 +19,6 @@ SECTIONS = dict(
 NEEDS = {
     "scikit-learn": ["optuna_integration"],
     "LightGBM": ["optuna_integration", "lightgbm"],
-    "LightGBM's cross-validation, with early stopping": ["optuna_integration", "lightgbm"],
     "XGBoost": ["optuna_integration", "xgboost"],
     "Hydra": ["hydra_plugins.hydra_optuna_sweeper"],
 }

@@ -4,12 +4,14 @@ import json
 import math
 import pickle
 import shutil
+from types import SimpleNamespace
 
 import optuna
 import pytest
 from fixtures.record_objects import PARAM_SPACE
 from fixtures.record_values import objective
 from objectives import BOWL_SPACE, FIXTURES, ROOT, bowl_at, distinct, drive, python, run, sequence
+from ray import tune
 from searching import suggest_and_tell
 
 from idone_integrations import (
@@ -29,6 +31,7 @@ from idone_integrations import (
 )
 from idone_integrations.benchmarks.runner import Run, read_results
 from idone_integrations.core import serialization
+from idone_integrations.optuna_sampler.reader import read_study
 from idone_integrations.optuna_sampler.storage import (
     comes_from_elsewhere,
     is_planned,
@@ -271,3 +274,24 @@ def test_a_checkpoint_with_constraints():
     assert search.recommend().params == {"x": 3}
     search.on_trial_complete("running", {"loss": -5, "excess": 1})
     assert search.recommend().params == {"x": 3}
+
+
+def test_folds_and_the_baseline_in_checkpoints():
+    (search := IDONESearch()).restore(FIXTURES / "folds-5.checkpoint")
+    assert summarize(search).baseline.trial == "first"
+    assert search._snapshot().trials[0].folds.scores.tolist() == [2, 4.5, 5.5]
+    (scheduler := IDONEScheduler()).restore(FIXTURES / "scheduler-5.checkpoint")
+    scheduler.on_trial_add(None, trial := SimpleNamespace(trial_id="next", last_result={}))
+    assert scheduler.on_trial_result(None, trial, {"loss": 9, "training_iteration": 1}) == "STOP"
+
+
+def test_folds_and_the_baseline_in_a_last_result_and_in_a_trials_attributes():
+    stored = json.loads((FIXTURES / "folds-1.json").read_text())
+    search = IDONESearch({"x": tune.randint(0, 9)}, "loss", "min")
+    suggest_and_tell(search, lambda _: stored["last result"], 1)
+    assert search._snapshot().trials[0].folds.scores.tolist() == [2, 4.5, 5.5]
+
+    study, space = optuna.create_study(), {"x": optuna.distributions.IntDistribution(0, 9)}
+    fields = {"params": {"x": 4}, "distributions": space, "system_attrs": stored["system_attrs"]}
+    study.add_trial(optuna.create_trial(value=9, intermediate_values={0: 1, 1: 2, 2: 4}, **fields))
+    assert (summarize(study).baseline.trial, len(read_study(study).trials[0].folds)) == (0, 3)

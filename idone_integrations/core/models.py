@@ -14,7 +14,12 @@ MOST_KNOT_PAIRS = 6_000_000  # The exact minimum looks at each pair.
 
 @dataclass(frozen=True, kw_only=True)
 class Pairwise:
-    """The default model. It keeps `memory` observations: the best half and the latest."""
+    """The default model: a Gaussian process, which after 100 trials alternates with local search.
+
+    Args:
+        memory: How many trials it holds, the best and the latest. A step's time grows with its
+            square.
+    """
 
     memory: int = 128
 

@@ -23,7 +23,9 @@ _GROWTH = 1.15  # A curve must grow by this factor before it is forecast again.
 
 
 class IDONEPruner(BasePruner):
-    """Stops a trial once it is expected to add less to the study than a new trial would.
+    """An Optuna pruner that stops a trial once a new one is the better bet.
+
+    It forecasts the trial's result from its learning curve or its folds, with any sampler.
 
     Args:
         folds: True if each report is the score of one fold, seed or case, its step names that

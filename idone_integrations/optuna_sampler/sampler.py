@@ -32,19 +32,24 @@ _SPARE_NAMES = 64
 
 
 class IDONESampler(BaseSampler):
-    """Proposes each trial from a surrogate of the objective, and never the same trial twice.
+    """An Optuna sampler that needs fewer trials than TPE, and never proposes the same one twice.
+
+    Use it as `optuna.create_study(sampler=IDONESampler())`. It takes every distribution, and learns
+    from the study's stored trials, whoever ran them.
 
     Args:
-        model: "pairwise", "advanced" or "basic", or one of their classes with its settings.
-        seed: One seed gives one sequence. Workers may share it.
-        n_startup_trials: How many trials are spread over the space before the model takes over.
-        stop_when_exhausted: End `study.optimize` when every point has been tried.
-        stop_when_settled: End `study.optimize` when more trials would gain little. A number is
-            the least gain worth going on for, in the objective's units.
-        allowed: A function of a trial's parameters. No trial trains on a point for which it is
-            false: one of the first may be pruned instead.
-        constraints_func: A function of a finished trial, as on Optuna's own samplers. The trial is
-            feasible if all the numbers that it returns are 0 or less.
+        model: "pairwise" is a Gaussian process, and "advanced" and "basic" are the IDONE paper's
+            models. An instance of `Pairwise`, `Advanced` or `Basic` also has their settings.
+        seed: One seed gives one sequence, with the same libraries and kind of processor. Workers
+            may share it.
+        n_startup_trials: How many trials are spread over the space before the model takes over. By
+            default 5, or 10 for the paper's models.
+        stop_when_exhausted: End the search when every point has been tried.
+        stop_when_settled: End the search when more trials would gain little. A number is the least
+            gain worth going on for, in the objective's units.
+        allowed: A function of the parameters. No trial trains on a point for which it is false.
+        constraints_func: A function of a finished trial. The trial is feasible if all the numbers
+            that it returns are 0 or less.
         cost: "duration", or a function of a finished trial. Cheap points are then preferred,
             unless dear ones promise enough more.
         prior: For some parameters a best guess, or a range (low, high) that holds the optimum four
@@ -87,7 +92,7 @@ class IDONESampler(BaseSampler):
     def recommend(self, study: Study, *, objective: int | str | None = None) -> Recommendation:
         """The feasible complete trial that is best once noise is taken into account.
 
-        Any sampler may have run the study. `objective` picks one of several, by its index.
+        Any sampler may have run the study. `objective` picks one of several, by its index or name.
         """
         return recommend(read_study(study, self._rules), objective)
 

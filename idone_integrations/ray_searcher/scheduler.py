@@ -22,7 +22,9 @@ from .stopping import JobPolicy
 
 
 class IDONEScheduler(FIFOScheduler):
-    """Stops a trial once it is expected to add less to the job than a new trial would.
+    """The rule of `IDONEPruner`, for Ray Tune: `TuneConfig(scheduler=IDONEScheduler())`.
+
+    A trial's result is its last value of the metric or, on folds, their mean.
 
     Args:
         metric: The name of what is reported. By default `TuneConfig`'s, or else the searcher's.

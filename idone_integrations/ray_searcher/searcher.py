@@ -41,7 +41,7 @@ Config = dict[str, Any]
 
 
 class IDONESearch(Searcher):
-    """Suggests each trial from a surrogate of the metric, and never the same trial twice.
+    """The search of `IDONESampler`, for Ray Tune: `TuneConfig(search_alg=IDONESearch())`.
 
     Args:
         space: Tune domains, nested at will. By default the Tuner's `param_space`.
@@ -49,13 +49,16 @@ class IDONESearch(Searcher):
         mode: "min" or "max", or one for each metric. By default `TuneConfig`'s.
         points_to_evaluate: Configs to run first. What they leave out is chosen.
         evaluated_rewards: The results of those configs, if they need not be run again.
-        model: "pairwise", "advanced" or "basic", or one of their classes with its settings.
-        seed: One seed gives one sequence, if results arrive in one order.
-        n_startup_trials: How many trials are spread over the space before the model takes over.
-        stop_when_exhausted: End the experiment when every point has been tried.
-        stop_when_settled: End the experiment when more trials would gain little. A number is
-            the least gain worth going on for, in the objective's units.
-        allowed: A function of a config. No config is suggested for which it is false.
+        model: "pairwise" is a Gaussian process, and "advanced" and "basic" are the IDONE paper's
+            models. An instance of `Pairwise`, `Advanced` or `Basic` also has their settings.
+        seed: One seed gives one sequence, with the same libraries and kind of processor. Workers
+            may share it.
+        n_startup_trials: How many trials are spread over the space before the model takes over. By
+            default 5, or 10 for the paper's models.
+        stop_when_exhausted: End the search when every point has been tried.
+        stop_when_settled: End the search when more trials would gain little. A number is the least
+            gain worth going on for, in the objective's units.
+        allowed: A function of the parameters. No trial trains on a point for which it is false.
         constraints_func: A function of a trial's last result. The trial is feasible if all the
             numbers that it returns are 0 or less.
         cost: "duration", or a function of a trial's last result. Cheap configs are then
@@ -171,7 +174,7 @@ class IDONESearch(Searcher):
     def recommend(self, *, objective: int | str | None = None) -> Recommendation:
         """The config that is best once noise is taken into account, of those that ran to the end.
 
-        `objective` picks one of several metrics, by its index.
+        `objective` picks one of several metrics, by its index or name.
         """
         return recommend(self._snapshot(), objective)
 

@@ -30,13 +30,16 @@ class Optimizer:
 
     Args:
         space: `Int`, `Float` or `Choice` for each name.
-        model: "pairwise", "advanced" or "basic", or one of their classes with its settings.
-        seed: One seed gives one sequence.
-        n_startup_trials: How many points are spread over the space before the model takes over.
-        stop_when_exhausted: `ask` returns None when every point has been tried.
-        stop_when_settled: `ask` returns None when more trials would gain little. A number is
-            the least gain worth going on for, in the objective's units.
-        allowed: A function of the parameters. No point is proposed for which it is false.
+        model: "pairwise" is a Gaussian process, and "advanced" and "basic" are the IDONE paper's
+            models. An instance of `Pairwise`, `Advanced` or `Basic` also has their settings.
+        seed: One seed gives one sequence, with the same libraries and kind of processor. Workers
+            may share it.
+        n_startup_trials: How many trials are spread over the space before the model takes over. By
+            default 5, or 10 for the paper's models.
+        stop_when_exhausted: End the search when every point has been tried.
+        stop_when_settled: End the search when more trials would gain little. A number is the least
+            gain worth going on for, in the objective's units.
+        allowed: A function of the parameters. No trial trains on a point for which it is false.
         prior: For some parameters a best guess, or a range (low, high) that holds the optimum four
             times in five. The search starts there.
         source_studies: Earlier studies of any front end, whose best points are tried first. They
