@@ -46,9 +46,10 @@ _WORTH_OF_RECORD = 0.4  # A new best counts extra, since the study may end befor
 _FEWEST_REPORTS = 3  # While no trial is complete, a trial makes so many reports first.
 # A trial this many times as old as the other running ones is not judged by them.
 _MOST_AHEAD = 1.25
-# After its first fold a trial needs this chance to win, and then less as fewer folds are left. That
-# is bold, since a new trial shows as much in one fold, and so a near tie is cheap to lose.
-_NEEDED_CHANCE = 0.3
+# After its first fold a trial needs a chance to win of _FOLD_PRICE / (trainings spent +
+# _ASSUMED_TRAININGS), within these bounds. That is bold, since a new trial shows as much in one
+# fold, and so a near tie is cheap to lose. Later it needs less, as fewer folds are left.
+_FOLD_PRICE, _NEEDED_CHANCES = 8, (0.15, 0.5)
 # Each look may stop a winner by mistake. So with more folds than this, they share that risk.
 _MOST_LOOKS = 15
 _MOST_FAILED_FOLDS = 1
@@ -146,7 +147,8 @@ class StoppingPolicy:
         if np.isnan(folds.scores[-1]) or (forecast := race.forecast(folds)) is None:
             return False
         left, risk = 1 - (len(folds) - 1) / race.length, min(_MOST_LOOKS / race.length, 1)
-        return forecast.chance_to_win < _NEEDED_CHANCE * left * risk
+        needed = _FOLD_PRICE / (self._count_folds / race.length + _ASSUMED_TRAININGS)
+        return forecast.chance_to_win < float(np.clip(needed, *_NEEDED_CHANCES)) * left * risk
 
     def race(self, compares: Callable[[Observation], bool] = lambda trial: True) -> Race | None:
         self._catch_up()
@@ -207,7 +209,7 @@ class StoppingPolicy:
         # These are rows of complete trials.
         self._latest: deque[int] = deque(maxlen=_LATEST_COMPLETE)
         self._stopped: deque[Observation] = deque(maxlen=LATEST_STOPPED)
-        self._count, self._count_complete = self._forgotten, 0
+        self._count, self._count_complete, self._count_folds = self._forgotten, 0, 0
         self._read, self._revisions = 0, len(self.study.revisions)
         self._context = None
 
@@ -224,6 +226,7 @@ class StoppingPolicy:
             else:
                 continue
             self._count, self._context = self._count + 1, None
+            self._count_folds += len(trial.reported_folds or ())
         self._read = len(trials)
 
     def _choose_incumbents(self, compares: Callable[[Observation], bool]) -> None:

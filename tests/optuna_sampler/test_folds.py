@@ -6,6 +6,8 @@ import pickle
 import numpy as np
 import optuna
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from optuna.trial import TrialState
 
 from idone_integrations import IDONEPruner, IDONESampler, summarize
@@ -197,3 +199,27 @@ def test_the_sampler_is_not_misled_by_the_partial_means_of_wilcoxons_pruner(scal
     advised = study.trials[summarize(study).contenders[0].trial]
     assert len(advised.intermediate_values) >= 25
     assert advised.user_attrs["loss"] < 0.02
+
+
+SCORES = st.floats() | st.sampled_from([0, 1.0])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning:numpy")
+@given(
+    st.lists(st.lists(SCORES, min_size=1, max_size=4), max_size=8), st.sampled_from([None, True])
+)
+def test_any_scores_can_be_raced_and_summarised(trials, folds):
+    study = optuna.create_study(sampler=IDONESampler(seed=0), pruner=IDONEPruner(folds=folds))
+    for scores in [[0.2, 0.5, 0.4], *trials]:
+        trial = study.ask()
+        trial.suggest_float("x", 0, 1)
+        for fold, score in enumerate(scores):
+            trial.report(score, fold)
+            if trial.should_prune():
+                study.tell(trial, state=TrialState.PRUNED)
+                break
+        else:
+            study.tell(trial, sum(scores) / len(scores))
+    best = summarize(study, baseline=0).contenders[0]
+    assert best.low <= best.value <= best.high
+    assert study.trials[best.trial].state == TrialState.COMPLETE

@@ -22,6 +22,7 @@ from .results import INCUMBENTS, same_rank
 _ROUNDED_SHARE, _EXACT_SHARE = 0.05, 1e-3
 _FEWEST_FOR_A_TREND = 3  # So many trials show whether results rise or fall with the means.
 _NEAREST_TRIALS = 4  # The noise is that of so many trials next to the best.
+_LEAST_NOISE_SHARE = 0.1
 _TINY, _LARGEST = 1e-300, 1e150  # A greater score could not be squared, and counts as infinite.
 
 
@@ -136,18 +137,19 @@ class Race:
         self._best, self._means = float(means[0]), np.sort(means)
         self._results = np.array([trial.result for trial in ranked])
         self.best_result = ranked[0].result
-        self._noise, self._freedom = self._noise_beside(incumbents[0], [*incumbents[1:], *stopped])
+        others = [*incumbents[1:], *stopped]
+        self._noise, near_noise, self._freedom = self._noise_beside(incumbents[0], others)
 
         names = np.unique(np.concatenate([folds.names for folds in incumbents]))
         means = means[: len(incumbents), None]
         offsets = np.array([sign * folds.at(names) for folds in incumbents]) - means
         # A trial that is far behind finds other folds hard than the best does, so it counts less.
         squares = (means - self._best) ** 2
-        weights = np.isfinite(offsets) * (1 - squares / (squares + self._noise + _TINY))
+        weights = np.isfinite(offsets) * (1 - squares / (squares + near_noise + _TINY))
         counts = weights.sum(axis=0)
         names, known = names[counts > 0], counts > 0
         difficulties = np.nansum(weights * offsets, axis=0)[known] / counts[known]
-        errors = self._noise / np.maximum(counts[known], 1)
+        errors = near_noise / np.maximum(counts[known], 1)
         # They are shrunk by the share of them that is noise (James and Stein, 1961). For seeds that
         # every trial draws afresh, that is all.
         if self._freedom and (spread := _variance(difficulties)):
@@ -179,22 +181,26 @@ class Race:
         """The folds on which it failed, though the incumbents did not."""
         return int((np.isnan(folds.scores) & np.isfinite(self._errors.at(folds.names))).sum())
 
-    def _noise_beside(self, best: Folds, others: Sequence[Folds]) -> tuple[float, int]:
-        """The noise's variance and its degrees of freedom, from differences to the best trial.
+    def _noise_beside(self, best: Folds, others: Sequence[Folds]) -> tuple[float, float, int]:
+        """From differences to the best trial: two variances, and their degrees of freedom.
 
-        Without any, the best trial's own variance from fold to fold is a bound.
+        A trial's gap is itself wider on some folds than on others. The first variance includes
+        that, and the second, which is for trials level with the best, does not. Without another
+        trial, the best one's own variance from fold to fold is a bound on both.
         """
         found = []
         for folds in others:
             paired = best.at(folds.names)
             differences = folds.at(folds.names) - np.nan_to_num(paired, nan=best.numbers.mean())
             if len(differences := differences[np.isfinite(differences)]) > 1:
-                variance = _variance(differences) / (1 + np.isfinite(paired).mean())
-                found.append((self._sign * differences.mean(), variance, len(differences)))
+                gap, variance = self._sign * differences.mean(), _variance(differences)
+                both = np.array([variance, max(variance - gap**2, _LEAST_NOISE_SHARE * variance)])
+                found.append((gap, len(differences) - 1, *both / (1 + np.isfinite(paired).mean())))
         if not found:
-            return _variance(best.numbers), 0
-        _, variances, counts = np.array(sorted(found)[:_NEAREST_TRIALS]).T
-        return float(np.average(variances, weights=counts - 1)), int((counts - 1).sum())
+            return _variance(best.numbers), _variance(best.numbers), 0
+        _, freedoms, *variances = np.array(sorted(found)[:_NEAREST_TRIALS]).T
+        noise, near_noise = np.average(variances, axis=1, weights=freedoms).tolist()
+        return noise, near_noise, int(freedoms.sum())
 
 
 def _variance(values: Floats) -> float:

@@ -1,5 +1,6 @@
 """Whether tuning has helped: the advised point against the one that the user had before."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -63,9 +64,10 @@ def compare(ranks: Ranking, advised: int, baseline: Observation) -> Comparison |
     if (place := ranks.place_of(baseline)) is None:
         return None
     index, other, folds = int(ranks.indices[advised]), int(ranks.indices[place]), ranks.folds
-    gain, draws = ranks.values[place] - ranks.values[advised], np.zeros(1)
-    if place == advised or np.isnan(gain):
-        gain = 0.0
+    gain = float(ranks.values[place]) - float(ranks.values[advised])
+    if place == advised or not math.isfinite(gain):
+        gain = 0.0 if place == advised or math.isnan(gain) else gain
+        draws = np.array([gain])
     elif folds:
         # The baseline was named beforehand, so its own mean has no luck to take out.
         gain = (

@@ -88,10 +88,13 @@ class Estimates:
         return 0.0 if self.is_exact and self.by_point.has_repeats else self.by_point.noise
 
     def of(self, indices: Ints) -> tuple[Floats, Floats]:
-        """The expected values of these points of the `PointTable`, and (draws, points) of them."""
+        """The expected values of these points of the `PointTable`, and (draws, points) of them.
+
+        The first has the best result. If that is infinite or a penalty, all keep their own.
+        """
         by_point, results = self.by_point, self.by_point.results[indices]
         is_usual = (np.abs(results) < LARGEST) & ~by_point.is_rough[indices]
-        if self.is_exact or not is_usual.any():
+        if self.is_exact or not is_usual[0]:
             return results, results[None]
         own = by_point.means[indices]
         errors = draws_of(self.model, indices) - own

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib import pyplot
 from objectives import run
 from optuna.samplers import RandomSampler
 
-from idone_integrations import IDONESampler, confirm, summarize
+from idone_integrations import IDONESampler, Int, Optimizer, confirm, summarize
 from idone_integrations.plots import plot_front
 
 
@@ -95,3 +97,21 @@ def test_the_plot_has_the_front_and_the_constraint_that_binds(constraint, panels
 def test_the_plot_needs_several_objectives():
     with pytest.raises(ValueError, match="several objectives"):
         plot_front(run(lambda trial: trial.suggest_float("x", 0, 1), 3))
+
+
+NUMBERS = st.floats() | st.sampled_from([0, 1.0, 1e6])
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), NUMBERS, NUMBERS), max_size=20))
+def test_any_results_give_a_sound_front_and_comparison(trials):
+    optimizer = Optimizer({"n": Int(0, 5)})
+    for n, *values in [(0, 1, 1), *trials]:
+        optimizer.tell({"n": n}, values)
+    summary = summarize(optimizer, baseline=0)
+    for each in summary.front:
+        assert (
+            np.less_equal(each.lows, each.values) & np.less_equal(each.values, each.highs)
+        ).all()
+    assert advised(summary)
+    assert summary.baseline.low <= summary.baseline.gain <= summary.baseline.high
+    assert "nan" not in str(summary)
