@@ -31,6 +31,7 @@ from idone_integrations import (
 )
 from idone_integrations.benchmarks.runner import Run, read_results
 from idone_integrations.core import serialization
+from idone_integrations.core.study.observation import Origin
 from idone_integrations.optuna_sampler.reader import read_study
 from idone_integrations.optuna_sampler.storage import (
     comes_from_elsewhere,
@@ -223,7 +224,8 @@ def test_stop_when_settled_and_an_optimizers_reruns():
     (search := IDONESearch()).restore(FIXTURES / "settling-4.checkpoint")
     options = optimizer._engine.options, sampler._options, search._options
     assert [each.stop_when_settled for each in options] == [0.25, True, 0.5]
-    assert summarize(optimizer).noise == 0
+    assert optimizer._engine.study.trials[-1].origin is Origin.RERUN
+    assert summarize(optimizer).contenders[0].n_runs == 2
 
 
 def test_a_prior_and_what_was_learnt_from_a_source():

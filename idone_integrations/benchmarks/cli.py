@@ -56,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
         f"with --suite real, {', '.join(REAL_NAMES)}; "
         "with --suite situations, patterns such as 'plateau/*/50/none'; "
         "with --suite answers, jobs such as boosting, held-out or published; "
-        " with --suite curves, families or files; "
+        "with --suite curves, families or files; "
         "with --suite warm-start, jobs and starts; with --suite branches, names such as bowls20; "
         "with --suite folds, rules such as race, and jobs, tables or searches"
     )
@@ -121,8 +121,14 @@ def _run(suite: Suite, args: argparse.Namespace) -> None:
         ]
         fresh = range(seeds.stop, seeds.stop + suite.retrial_seeds)
         retried = rows_of(_results(suite, args, behind, samplers, fresh))
-        print(f"{samplers[0]} was behind on {len(behind)}. On fresh seeds:\n")
-        print(scores(retried, samplers, suite.marks, suite.digits), end="\n\n")
+        print(f"{samplers[0]} was behind on {len(behind)}.", end="\n\n")
+        if retried:
+            print(
+                "On fresh seeds:",
+                scores(retried, samplers, suite.marks, suite.digits),
+                "",
+                sep="\n",
+            )
     print(f"Results: {args.output}")
     if installed("plots", "matplotlib"):
         draw(rows, path := args.output.with_name(f"{args.output.stem}-{args.suite}.png"))

@@ -3,8 +3,10 @@ import json
 import optuna
 import pytest
 from objectives import FIXTURES
+from optuna.distributions import FloatDistribution
 
 from idone_integrations.benchmarks.cli import main
+from idone_integrations.benchmarks.problems.held_out import figures_of
 from idone_integrations.benchmarks.problems.jobs import train_stock
 from idone_integrations.benchmarks.problems.real import Scale, Span
 from idone_integrations.benchmarks.problems.summaries import Questioned, summary_report
@@ -45,6 +47,47 @@ def test_stored_figures_become_regrets():
     assert cells(printed, "|all(1)|summarize") == ["summarize", "0%", "0.100", "0.100", "0.400"]
     assert cells(printed, "|all(1)|confirm") == ["confirm", "100%", "0.050", "0.000", "0.300"]
     assert cells(printed, "|all(1)|0.100") == ["0.100, 0.300", "0.050, 0.100"]
+
+
+def run(folder, capsys, options):
+    main(["--suite", "answers", "--output", str(folder / "results.jsonl"), *options.split()])
+    return capsys.readouterr().out
+
+
+def test_a_published_study_is_summarised_and_its_second_half_foretold(tmp_path, capsys):
+    space = {"x": optuna.distributions.distribution_to_json(FloatDistribution(0, 30))}
+    same = {"state": "COMPLETE", "distributions": space, "intermediate_values": {}}
+    trials = [{"params": {"x": x}, "values": [x], **same} for x in range(21)]
+    (tmp_path / "studies").mkdir()
+    path = tmp_path / "studies" / "rising.json"
+    path.write_text(json.dumps({"directions": ["MAXIMIZE"], "trials": trials}))
+    printed = run(tmp_path, capsys, f"--problems published --studies {path.parent}")
+    count, rank, luck, _, said, made = map(float, cells(printed, "|published:rising"))
+    assert (count, rank, luck, made) == (21, 1, 0, 1.1)
+    assert 0 < said < made
+
+    path.write_text("{}")
+    with pytest.raises(SystemExit):
+        run(tmp_path, capsys, f"--problems published --studies {path.parent}")
+    assert "rising.json must be" in capsys.readouterr().err
+
+
+def test_a_stated_gain_is_checked_against_the_test_rows():
+    study = optuna.create_study()
+    study.enqueue_trial({"x": 1})
+
+    def objective(trial):
+        x = trial.suggest_int("x", 0, 1)
+        for fold, loss in enumerate([0.4, 0.5, 0.6]):
+            trial.report(loss * (1 + x), fold)
+        return 0.5 * (1 + x)
+
+    study.enqueue_trial({"x": 0})
+    study.optimize(objective, 2)
+    right, wrong = (figures_of(study, {0: 1.0, 1: loss}) for loss in (0.5, 2.0))
+    assert right["gain stated"] == pytest.approx(0.5, abs=0.05)
+    assert (right["the gain's holds"], right["and there is none"]) == (True, False)
+    assert (wrong["the gain's holds"], wrong["and there is none"]) == (False, True)
 
 
 def test_it_needs_scales(capsys):

@@ -200,7 +200,7 @@ def test_a_cell_is_listed_only_if_fresh_seeds_confirm_it(benchmark, output):
                     Result(Run(situation.name, sampler, seed, situation.trials), [(59, score)], []),
                 )
     printed = benchmark(f"--seeds 2 --problems {' '.join(f'{k}/nothing/20/none' for k in gaps)}")
-    _, retried = printed.split("idone was behind on 4. On fresh seeds:")
+    _, retried = printed.split("idone was behind on 4.\n\nOn fresh seeds:")
     rows = [line.split("|")[1:-1] for line in retried.splitlines() if "/nothing/" in line]
     verdicts = {row[0].partition("/")[0].strip(): row[4].strip() for row in rows}
     assert verdicts == {"noisy": "win", "cliff": "tie", "rounded": "loss", "plateau": "loss"}

@@ -58,7 +58,7 @@ def test_json_has_no_infinity_and_one_entry_for_each_objective(tmp_path, capsys)
     assert printed["contenders"] == [
         vars(summarize(one).contenders[0]) | {"low": None, "high": None}
     ]
-    assert list(printed) == ["contenders", "noise", "widen", "importances", "expected_gain"]
+    assert set(printed) == {"expected_gain", *(k for k in vars(summarize(one)) if k[0] != "_")}
     main([str(tmp_path / "log"), "--study-name", "two", "--json"])
     assert json.loads(capsys.readouterr().out)[1]["contenders"][0]["value"] == 7
 

@@ -103,10 +103,10 @@ def count_anomalies(ranked: Sequence[Finished]) -> int:
             stays = len(numbers) - len(before_zeros) >= _FEWEST_STILL_REPORTS
             was_behind = before_zeros.min() > behind[-1].result
             return bool(behind[0].result > 0 and (is_jump or (stays and was_behind)))
-        is_still = bool(behind) and bool(np.ptp(numbers) <= _STILL_SHARE * movement)
+        is_still = bool(np.ptp(numbers) <= _STILL_SHARE * movement)
         # A training may also be good from its first report, but it is then not far ahead.
-        is_far_ahead = is_still and behind[0].result - trial.result > _STILL_SHARE * movement
-        return is_far_ahead and len(numbers) >= _FEWEST_STILL_REPORTS
+        is_just_ahead = behind and 0 < behind[0].result - trial.result <= _STILL_SHARE * movement
+        return is_still and not is_just_ahead and len(numbers) >= _FEWEST_STILL_REPORTS
 
     return count if all(map(is_odd, best)) and not any(map(is_odd, behind[:1])) else 0
 

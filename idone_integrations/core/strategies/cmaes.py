@@ -88,7 +88,6 @@ _DRAWS_PER_TRIAL = 8
 _LOCAL_MODEL_TRIALS = 80
 _LOCAL_LENGTH_RADII = 4.0  # This is the local kernel's lengthscale, in radii of the Gaussian.
 _LOCAL_NOISE_SHARE = 0.01  # Its noise has this share of its variance.
-# If no draw is so likely to be feasible, the Bayesian search proposes instead.
 _STAGNANT_GENERATIONS = 12
 # A run has converged when its steps are small, and its latest generation's values differ by this
 # share of what it has gained. Either alone also happens in a narrow valley.

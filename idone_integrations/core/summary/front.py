@@ -106,8 +106,8 @@ class Front:
         values = np.array(list(map(clip_infinities, values)))
         spans = np.ptp(values, axis=1, keepdims=True)
         regrets = (values - values.min(axis=1, keepdims=True)) / np.where(spans, spans, 1)
-        noise = np.diff(self.rankings[self.main].interval(0.9)[:, self.places[self.main, 0]])
-        if noise > _NEGLIGIBLE_SHARE * spans[self.main]:
+        low, high = self.rankings[self.main].interval(0.9)[:, self.places[self.main, 0]].tolist()
+        if high - low > _NEGLIGIBLE_SHARE * spans[self.main]:
             ties = self.chances >= TIE_CHANCE
             return int(np.where(ties, np.delete(regrets, self.main, 0).max(axis=0), 2).argmin())
         return int(regrets.max(axis=0).argmin())

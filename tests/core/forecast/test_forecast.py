@@ -114,6 +114,7 @@ USUAL = [finished(floor + 1 / STEPS) for floor in (0.1, 0.2, 0.3)]
         ([finished((0.5 + 1 / STEPS) * (STEPS < 9)), *USUAL], 1),
         ([finished(0.5 + 1 / STEPS, result=0), *USUAL], 1),
         ([finished(-5 + 1 / STEPS), *USUAL], 0),
+        ([finished(0.0 * STEPS + USUAL[0].result - 1e-3), *USUAL], 0),
         ([finished(np.maximum(1 / STEPS - 0.1, 0)), *USUAL], 0),
         ([finished(0.0 * STEPS + floor) for floor in (0, 0.05)] + USUAL, 0),
         ([finished(9 + floor + 1 / STEPS, result=floor) for floor in (0, 0.05)], 0),
