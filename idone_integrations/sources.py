@@ -6,7 +6,7 @@ object. A framework that has not been loaded can have made none.
 
 import sys
 
-from .core.acquisition.sources import SourceSummary, summarize_source
+from .core.acquisition.priors import SourceSummary, summarize_source
 from .core.study.study import Study
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .acquisition.priors import PriorKnowledge, check_prior
-from .acquisition.sources import SourceSummary
+from .acquisition.priors import PriorKnowledge, SourceSummary, check_prior
 from .models import MODELS, Model, resolve_model, traits_of
 
 

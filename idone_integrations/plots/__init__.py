@@ -12,7 +12,6 @@ except ImportError as error:
         '`pip install ".[plots]"` in its checkout, or `pip install matplotlib`.'
     ) from error
 
-from .figures import plot_effects, plot_interactions, plot_surface
-from .front import plot_front
+from .figures import plot_effects, plot_front, plot_interactions, plot_surface
 
 __all__ = ["plot_effects", "plot_front", "plot_interactions", "plot_surface"]

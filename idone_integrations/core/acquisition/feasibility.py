@@ -18,10 +18,9 @@ import numpy as np
 from scipy.special import log_expit, log_ndtr, logit
 
 from ..arrays import Floats, Ints
-from ..gp.classification import classify
 from ..gp.kernel import kernel_units
 from ..gp.likelihood import KernelPrior
-from ..gp.posterior import KernelFit, KernelMatrix
+from ..gp.posterior import KernelFit, KernelMatrix, classify
 from ..gp.targets import ranking
 from ..gp.window import Policy, Window
 from ..study.observation import Observation

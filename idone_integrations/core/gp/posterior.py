@@ -3,6 +3,9 @@
 `Fit` is the posterior under any kernel, from the Cholesky factor of the kernel matrix.
 `KernelMatrix` holds that factor for the kernel in `kernel`, and follows the trials as they come and
 go. `Posterior` puts one or several such fits to points of a space.
+
+`classify` is classification by expectation propagation (their section 3.6). A label is the sign of
+a latent function, which can be smooth where a regression on the labels would have to jump.
 """
 
 from collections.abc import Sequence
@@ -10,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import erfcx, log_ndtr
 
 from ..arrays import Floats
 from ..space.encoding import Space
@@ -169,3 +173,36 @@ class Posterior:
 
     def _average(self, rows: Floats) -> Floats:
         return np.asarray(np.einsum("k,k...", np.array(self.weights), rows))
+
+
+_SWEEPS, _DAMPING = 12, 0.5
+_LEAST_PRECISION = 1e-6  # A trial far from the boundary adds next to nothing.
+
+
+def classify(kernel: Kernel, units: Floats, signs: Floats) -> tuple[KernelFit, float]:
+    """The latent function's posterior, and the labels' leave-one-out log likelihood.
+
+    `kernel.noise` is the variance of the probit link.
+    """
+    similarity = kernel.between(units, units)
+    # Each label is replaced by a Gaussian site, with a precision and a precision times its mean.
+    precision, shift = np.ones(len(signs)), signs.astype(float)
+    for _ in range(_SWEEPS):
+        cholesky = Cholesky.of(similarity + np.diag(1 / precision))
+        fit = Fit.of(cholesky, shift / precision, prior_mean=0)
+        # The cavity is what the other trials say of each one (equation 5.12).
+        diagonal = (cholesky.inverse**2).sum(axis=1)
+        mean = shift / precision - fit.weights / diagonal
+        variance = np.maximum(1 / diagonal - 1 / precision, 1e-9)
+        # Each site then matches the moments of the cavity times its label's likelihood (3.58).
+        total = variance + kernel.noise
+        z = signs * mean / np.sqrt(total)
+        ratio = np.sqrt(2 / np.pi) / erfcx(-z / np.sqrt(2))
+        shrinkage = np.clip(ratio * (z + ratio), 0, 1 - 1e-9) / total
+        matched = np.maximum(shrinkage / (1 - variance * shrinkage), _LEAST_PRECISION)
+        pull = signs * ratio / np.sqrt(total)
+        precision += _DAMPING * (matched - precision)
+        shift += _DAMPING * (matched * (mean + variance * pull) + pull - shift)
+    fit = replace(fit, prior_variance=1.0)
+    matrix = KernelMatrix(kernel, units, cholesky)
+    return KernelFit(**vars(fit), matrix=matrix), float(log_ndtr(z).sum())

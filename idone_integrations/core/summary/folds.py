@@ -13,8 +13,7 @@ from scipy.special import stdtrit
 
 from ..arrays import Floats
 from ..forecast.folds import Scored, sign_of_scores
-from .points import PointTable
-from .table import TrialTable
+from .table import PointTable, TrialTable
 
 _SAMPLES, _DRAWS, _MOST_POINTS, _FEWEST_FOLDS = 500, 1000, 100, 3
 _DEPENDENCE = 0.5  # This share of their correction is made, which the benchmark shows to be enough.

@@ -21,8 +21,7 @@ from ..gp.likelihood import Evidence, KernelPrior
 from ..gp.linalg import Cholesky
 from ..gp.posterior import KernelFit, KernelMatrix, Posterior
 from ..space.encoding import Space
-from .points import PointTable
-from .table import TrialTable
+from .table import PointTable, TrialTable
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..gp.kernel import axis_distances, kernel_units
 from ..study.study import Study
-from .points import PointTable
-from .table import START_TRIALS, TrialTable, without_penalties
+from .table import START_TRIALS, PointTable, TrialTable, without_penalties
 
 _CLOSE_LEVELS = 5
 # The gain of doubling the trials is a weighted sum of three things: the gains so far, with the

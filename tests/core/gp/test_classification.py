@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from idone_integrations import Float
-from idone_integrations.core.gp.classification import classify
 from idone_integrations.core.gp.likelihood import KernelPrior
+from idone_integrations.core.gp.posterior import classify
 from idone_integrations.core.space.encoding import Space
 
 PRIOR = KernelPrior.default(Space(dict.fromkeys("ab", Float(0, 1))), noise=0.1)

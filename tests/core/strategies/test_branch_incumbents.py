@@ -8,7 +8,7 @@ from objectives import new_study, run
 
 from idone_integrations import Choice, Float, Int
 from idone_integrations.core.space.encoding import Space
-from idone_integrations.core.strategies.branch_incumbents import BranchIncumbents
+from idone_integrations.core.strategies.bayesian import BranchIncumbents
 
 
 def own_bowl(trial, branch):
