@@ -9,8 +9,15 @@ from typing import Any
 import numpy as np
 import optuna
 from optuna.trial import BaseTrial
-from sklearn.base import is_classifier
-from sklearn.model_selection import check_cv, cross_val_score
+
+try:
+    from sklearn.base import is_classifier
+    from sklearn.model_selection import check_cv, cross_val_score
+except ImportError as error:
+    raise ImportError(
+        "cross_val_mean needs scikit-learn. Install this project's `sklearn` extra: run "
+        '`pip install ".[sklearn]"` in its checkout, or `pip install scikit-learn`.'
+    ) from error
 
 from .optuna_sampler.pruner import IDONEPruner
 from .optuna_sampler.reader import scores_run_backwards

@@ -20,7 +20,8 @@ def test_the_sampler_does_not_load_ray():
 
 
 @pytest.mark.parametrize(
-    ("missing", "name", "extra"), [("ray", "IDONESearch", "ray"), ("matplotlib", "plots", "plots")]
+    ("missing", "name", "extra"),
+    [("ray", "IDONESearch", "ray"), ("matplotlib", "plots", "plots"), ("sklearn",) * 3],
 )
 def test_a_missing_extra_says_how_to_install_it(missing, name, extra):
     code = f"""
