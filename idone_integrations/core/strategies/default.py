@@ -31,7 +31,7 @@ _FIRST_PHASE_TRIALS = 100
 _LATER_PHASE_TRIALS = 20
 _FEWEST_LEVELS = 5  # CMA-ES leaves a number with fewer levels alone, like a category.
 _MOST_AXES = 100  # The covariance of more would take too many trials to learn.
-_REFINING_SIGMA_UNITS, _RESTART_SIGMA_UNITS = 0.1, 0.17
+_REFINING_SIGMA_UNITS, _RESTART_SIGMA_UNITS = 0.1, 0.2
 # A restart begins in a box of this side, around the middle or the warm start.
 _RESTART_BOX_UNITS = 0.4
 _UNTRIED, _NOTHING_FOUND = (-math.inf, -math.inf), (math.inf, math.inf)

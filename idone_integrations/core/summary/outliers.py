@@ -1,5 +1,6 @@
 """Runs that went badly wrong: in one part of the space, or now and then anywhere."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,8 @@ def where_most(table: TrialTable, bad: Bools, among: Bools) -> Split | None:
             {"": own} if table.space.unordered[column] else sides
         ).items():
             variance = count * (1 - count / among.sum()) * share * (1 - share)
-            deviations = (hits - share * count) / np.sqrt(np.maximum(variance, 1e-9))
+            # The half is Yates' correction, without which a few trials would make a pattern.
+            deviations = (hits - 0.5 - share * count) / np.sqrt(np.maximum(variance, 1e-9))
             if deviations.max() > best:
                 best, level = deviations.max(), deviations.argmax()
                 compare = {"at most": np.less_equal, "at least": np.greater_equal, "": np.equal}
@@ -53,6 +55,7 @@ _FEWEST_DIVERGED, _FEWEST_WITHOUT_RERUN, _MOST_DIVERGED_SHARE = 2, 4, 0.4
 _GAP_RATIO = 2  # A diverged run is so many times as far from the best value as any sound one.
 _CHANCE_DEVIATIONS = 2  # By chance the model ranks the diverged runs no worse than so.
 _FEWEST_RUNS = 10
+_SPARED_BY_CHANCE = 0.02  # If it is less likely that runs like the best were spared, they are safe.
 
 
 class Divergence(NamedTuple):
@@ -110,5 +113,18 @@ def _has_a_pattern(model: SummaryModel, near: Ints, is_bad: Bools) -> bool:
     )
     if foretold > _CHANCE_DEVIATIONS or abs(late) > _NEEDED_DEVIATIONS:
         return True
+    if _spares_the_best(table, near, is_bad):
+        return True
     rows = np.arange(len(table.values))
     return where_most(table, np.isin(rows, near[is_bad]), np.isin(rows, near)) is not None
+
+
+def _spares_the_best(table: TrialTable, near: Ints, is_bad: Bools) -> bool:
+    """Whether one parameter sets the best run and many others apart from all the bad ones."""
+    points, best, count = table.points[near], table.values[near].argmin(), int(is_bad.sum())
+    bad = points[is_bad]
+    ends = (points < bad.min(axis=0), points > bad.max(axis=0))
+    choices = (points[:, None] != bad).all(axis=1)
+    sides = np.where(table.space.unordered, choices, ends)
+    spared = int((sides.sum(axis=1) * sides[:, best]).max())
+    return math.comb(len(near) - spared, count) < _SPARED_BY_CHANCE * math.comb(len(near), count)

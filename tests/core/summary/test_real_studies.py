@@ -9,7 +9,7 @@ import pytest
 from objectives import run
 from optuna.samplers import RandomSampler, TPESampler
 
-from idone_integrations import Float, IDONESampler, Int, Optimizer, confirm, summarize
+from idone_integrations import Choice, Float, IDONESampler, Int, Optimizer, confirm, summarize
 
 
 def said(summary):
@@ -198,6 +198,17 @@ def test_the_interval_allows_for_runs_that_diverge_by_chance():
         held.append(best.low <= 0.6 + ((at(best.params) - 0.3) ** 2).sum() <= best.high)
         named.append("diverged" in said(summary))
     assert min(sum(held), sum(named)) >= 6
+
+
+def test_runs_that_diverge_only_with_another_choice_cost_the_best_nothing():
+    rng, floats = np.random.default_rng(7), dict.fromkeys("uvwxyz", Float(0, 1))
+    optimizer = Optimizer(floats | {"activation": Choice(["relu", "tanh"])})
+    for i in range(40):
+        params = dict(zip(floats, rng.random(6), strict=True))
+        loss = 1e3 + i if i % 6 == 0 else 0.32 + 0.1 * params["x"] + rng.normal(0, 0.01)
+        activation, gain = [("relu", 0), ("tanh", 0.02)][i % 2]
+        optimizer.tell(params | {"activation": activation}, loss - gain)
+    assert summarize(optimizer).contenders[0].value < 0.4
 
 
 def test_a_cliff_beside_the_best_is_no_divergence_by_chance():
