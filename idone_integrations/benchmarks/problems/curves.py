@@ -9,6 +9,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import optuna
@@ -47,15 +48,22 @@ def find_recordings(folder: Path | None) -> list[Recording]:
     return found
 
 
+# These come from a file that is damaged, or whose JSON has another shape.
+BAD_JSON = (ValueError, TypeError, KeyError, EOFError, gzip.BadGzipFile, zlib.error)
+
+
+def read_json(path: Path) -> Any:
+    data = path.read_bytes()
+    return json.loads(gzip.decompress(data) if path.suffix.lower() == ".gz" else data)
+
+
 @cache
 def read_curves(path: Path) -> Floats:
     try:
-        data = path.read_bytes()
-        rows = json.loads(gzip.decompress(data) if path.suffix.lower() == ".gz" else data)
-        curves = np.array([row["curve"] for row in rows], float)
+        curves = np.array([row["curve"] for row in read_json(path)], float)
         if curves.ndim != 2 or min(curves.shape) < 2 or not np.isfinite(curves).any():
             raise ValueError("it has under two curves, or under two steps, or no number")
-    except (ValueError, TypeError, KeyError, EOFError, gzip.BadGzipFile, zlib.error) as error:
+    except BAD_JSON as error:
         raise ValueError(
             f'{path} must be a list of {{"curve": [losses]}}, all of one length: {error!r}.'
         ) from error

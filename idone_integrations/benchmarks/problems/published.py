@@ -1,10 +1,7 @@
 """Summaries of Optuna studies that other people published, checked against their own trials."""
 
-import gzip
 import hashlib
-import json
 import time
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +14,7 @@ from optuna.trial import TrialState, create_trial
 from ... import summarize
 from ..report import table
 from ..runner import Problem, Result, Run
+from .curves import BAD_JSON, read_json
 
 _FEWEST_IN_HALF = 10
 
@@ -24,8 +22,7 @@ _FEWEST_IN_HALF = 10
 def load_published(path: Path, count: int | None = None) -> optuna.Study:
     """With its first `count` trials."""
     try:
-        data = path.read_bytes()
-        plain = json.loads(gzip.decompress(data) if path.suffix == ".gz" else data)
+        plain = read_json(path)
         study = optuna.create_study(directions=[each.lower() for each in plain["directions"]])
         study.add_trials(
             create_trial(
@@ -39,7 +36,7 @@ def load_published(path: Path, count: int | None = None) -> optuna.Study:
             )
             for trial in plain["trials"][:count]
         )
-    except (ValueError, TypeError, KeyError, EOFError, gzip.BadGzipFile, zlib.error) as error:
+    except BAD_JSON as error:
         raise ValueError(
             f'{path} must be {{"directions": [...], "trials": [...]}}, as JSON: {error!r}.'
         ) from error
