@@ -32,7 +32,7 @@ _SPARE_NAMES = 64
 
 
 class IDONESampler(BaseSampler):
-    """An Optuna sampler that needs fewer trials than TPE, and never proposes the same one twice.
+    """An Optuna sampler that needs fewer trials than TPE. It repeats none while any is untried.
 
     Use it as `optuna.create_study(sampler=IDONESampler())`. It takes every distribution, and learns
     from the study's stored trials, whoever ran them.

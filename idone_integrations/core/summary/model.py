@@ -214,7 +214,6 @@ class SummaryModel:
     def __init__(
         self, table: TrialTable, left_out: Bools | None = None, *, may_be_linear: bool = True
     ) -> None:
-        left_out = np.zeros(len(table.trials), dtype=bool) if left_out is None else left_out
         self.table, self.by_point = table, PointTable(table, left_out)
         options = islice(self._on_each_scale(), 1 + may_be_linear)
         chosen = max(options, key=lambda option: option.log_evidence)
@@ -259,14 +258,6 @@ class SummaryModel:
         total = sum(chances[nugget] for nugget in kept)
         weights = [chances[nugget] / total for nugget in kept]
         return Posterior(self.table.space, [fits[nugget] for nugget in kept], weights)
-
-    def foretold(self, indices: Ints) -> Floats:
-        """The targets of these points, as the other points predict them."""
-        fit = self.hypotheses[0].fit
-        predicted = np.full(len(self.data.targets), np.nan)
-        predicted[indices] = fit.mean(fit.similarity(self.data.units[indices]))
-        predicted[self._fitted] = self.data.targets[self._fitted] - fit.leave_one_out_errors()
-        return np.asarray(predicted[indices])
 
     def _on_each_scale(self) -> Iterator[_Option]:
         by_point, units = self.by_point, kernel_units(self.table.space, self.by_point.points)

@@ -1,15 +1,14 @@
 """Runs that went badly wrong: in one part of the space, or now and then anywhere."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..arrays import Bools, Floats, Ints
 from ..gp.kernel import axis_distances, is_absent, kernel_units
 from ..gp.targets import LARGEST
-from .model import SummaryModel
-from .table import TrialTable, without_penalties
+from .table import PointTable, TrialTable, rank_correlation, without_penalties
 
 _NEEDED_DEVIATIONS = 3.5  # It is high, because every split of every parameter is tried.
 
@@ -53,9 +52,8 @@ def where_most(table: TrialTable, bad: Bools, among: Bools) -> Split | None:
 _NEIGHBOURHOODS = (120, 80, 55, 40, 30, 22, 16)  # The most runs that show a divergence count.
 _FEWEST_DIVERGED, _FEWEST_WITHOUT_RERUN, _MOST_DIVERGED_SHARE = 2, 4, 0.4
 _GAP_RATIO = 2  # A diverged run is so many times as far from the best value as any sound one.
-_CHANCE_DEVIATIONS = 2  # By chance the model ranks the diverged runs no worse than so.
 _FEWEST_RUNS = 10
-_SPARED_BY_CHANCE = 0.02  # If it is less likely that runs like the best were spared, they are safe.
+_SIGNIFICANCE = 0.1  # It is lax, since a pattern that is missed makes the best point look risky.
 
 
 class Divergence(NamedTuple):
@@ -65,12 +63,12 @@ class Divergence(NamedTuple):
     runs: int
 
 
-def find_divergence(model: SummaryModel) -> Divergence | None:
+def find_divergence(table: TrialTable) -> Divergence | None:
     """The runs near the best point that are far worse than the rest, wherever they lie among them.
 
     One and the same huge value is a penalty, which stands for a failure and is not averaged in.
     """
-    table, by_point = model.table, model.by_point
+    by_point = PointTable(table)
     rows = np.flatnonzero(table.eligible & (np.abs(table.values) < LARGEST))
     if len(rows) < _FEWEST_RUNS or by_point.repeats_agree or by_point.change:
         return None
@@ -82,7 +80,7 @@ def find_divergence(model: SummaryModel) -> Divergence | None:
         if (is_bad := _beyond_a_gap(table.values[near])).any():
             bad = near[is_bad]
             is_penalty = without_penalties(table)[1][bad].all() and not np.ptp(table.values[bad])
-            if is_penalty or _has_a_pattern(model, near, is_bad):
+            if is_penalty or _has_a_pattern(table, near, is_bad):
                 return None
             return Divergence(np.isin(np.arange(len(table.values)), bad), len(near))
     return None
@@ -97,34 +95,18 @@ def _beyond_a_gap(values: Floats) -> Bools:
     return np.zeros(len(values), dtype=bool)
 
 
-def _has_a_pattern(model: SummaryModel, near: Ints, is_bad: Bools) -> bool:
-    """Whether the model, one parameter or the time tells which of these runs are the bad ones."""
-    table, count = model.table, int(is_bad.sum())
+def _has_a_pattern(table: TrialTable, near: Ints, is_bad: Bools) -> bool:
+    """Whether the time, a parameter or the distance from the best run tells which runs are bad.
+
+    Each gets a rank test, with Bonferroni's correction, as where a conditional inference tree
+    decides whether to split (Hothorn and others, 2006). `near` goes outwards from the best run.
+    """
     if np.isin(table.keys[near[is_bad]], table.keys[near[~is_bad]]).mean() >= 0.5:
         return False  # The same points have also run well.
-    if count < _FEWEST_WITHOUT_RERUN:
+    if is_bad.sum() < _FEWEST_WITHOUT_RERUN:
         return True
-    points = np.array([model.by_point.index_of(table.trials[row]) for row in near])
-    # These are Wilcoxon's rank sums, in deviations.
-    foretold, late = (
-        (each.argsort().argsort()[is_bad] - (len(near) - 1) / 2).sum()
-        / np.sqrt(count * (len(near) - count) * (len(near) + 1) / 12)
-        for each in (model.foretold(points), near)
-    )
-    if foretold > _CHANCE_DEVIATIONS or abs(late) > _NEEDED_DEVIATIONS:
-        return True
-    if _spares_the_best(table, near, is_bad):
-        return True
-    rows = np.arange(len(table.values))
-    return where_most(table, np.isin(rows, near[is_bad]), np.isin(rows, near)) is not None
-
-
-def _spares_the_best(table: TrialTable, near: Ints, is_bad: Bools) -> bool:
-    """Whether one parameter sets the best run and many others apart from all the bad ones."""
-    points, best, count = table.points[near], table.values[near].argmin(), int(is_bad.sum())
-    bad = points[is_bad]
-    ends = (points < bad.min(axis=0), points > bad.max(axis=0))
-    choices = (points[:, None] != bad).all(axis=1)
-    sides = np.where(table.space.unordered, choices, ends)
-    spared = int((sides.sum(axis=1) * sides[:, best]).max())
-    return math.comb(len(near) - spared, count) < _SPARED_BY_CHANCE * math.comb(len(near), count)
+    units, unordered = kernel_units(table.space, table.points[near]), table.space.unordered
+    along_axes = axis_distances(units, units[0], unordered)
+    causes = np.column_stack([near, np.arange(len(near)), units[:, ~unordered], along_axes]).T
+    z_scores = [abs(rank_correlation(cause, is_bad * 1.0)) for cause in causes if np.ptp(cause)]
+    return bool(2 * ndtr(-max(z_scores)) < _SIGNIFICANCE / len(z_scores))

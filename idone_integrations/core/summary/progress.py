@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..gp.kernel import axis_distances, kernel_units
 from ..study.study import Study
-from .table import START_TRIALS, PointTable, TrialTable, without_penalties
+from .table import START_TRIALS, PointTable, TrialTable, rank_correlation, without_penalties
 
 _CLOSE_LEVELS = 5
 # The gain of doubling the trials is a weighted sum of three things: the gains so far, with the
@@ -152,16 +152,8 @@ def _lie_in_a_basin(table: TrialTable, rows: Ints) -> bool:
     units = kernel_units(space, space.encode([table.trials[row].params for row in rows]))
     best_few, others = units[:_BEST_TRIALS], units[_BEST_TRIALS:]
     distances = [axis_distances(each, others, space.unordered).sum(axis=1) for each in best_few]
-    far, poor = (
-        _centred_ranks(np.min(distances, axis=0)),
-        _centred_ranks(table.values[rows][_BEST_TRIALS:]),
-    )
-    deviation = np.sqrt((far @ far) * (poor @ poor) / (len(others) - 1))
-    return bool(far @ poor > _NEEDED_DEVIATIONS * deviation)
-
-
-def _centred_ranks(values: Floats) -> Floats:
-    return np.asarray(((values[:, None] > values) * 1.0 - (values[:, None] < values)).sum(axis=1))
+    far, poor = np.min(distances, axis=0), table.values[rows][_BEST_TRIALS:]
+    return rank_correlation(far, poor) > _NEEDED_DEVIATIONS
 
 
 _LOGGER = logging.getLogger("idone_integrations")

@@ -119,6 +119,12 @@ def without_penalties(table: TrialTable) -> tuple[Floats, Bools]:
     return np.where(is_penalty, best + 1.5 * worst, np.maximum(values, best)), is_penalty
 
 
+def rank_correlation(a: Floats, b: Floats) -> float:
+    """Spearman's, in the standard deviations that it has by chance. It is 0 if one is constant."""
+    a, b = ((x[:, None] > x).sum(axis=1) - (x[:, None] < x).sum(axis=1) * 1.0 for x in (a, b))
+    return float(a @ b / (np.sqrt((a @ a) * (b @ b) / (len(a) - 1)) or 1))
+
+
 # Values are equal up to rounding if they differ by less than both shares: of their own size, which
 # allows for single precision, and of the range of all values.
 _ROUNDING_OF_SIZE, _ROUNDING_OF_RANGE = 1e-6, 1e-5
@@ -145,11 +151,13 @@ class PointTable:
         reruns_agree: `confirm` got the same values again, and took the time to compute them.
     """
 
-    def __init__(self, table: TrialTable, left_out: Bools) -> None:
+    def __init__(self, table: TrialTable, left_out: Bools | None = None) -> None:
         values, is_penalty = without_penalties(table)
         self._table, self._values = table, values
         self._range = float(np.nanmax(values) - np.nanmin(values))
-        runs = _runs_by_point(table, table.has_value & ~left_out)
+        runs = _runs_by_point(
+            table, table.has_value if left_out is None else table.has_value & ~left_out
+        )
         pairs = [pair for rows in runs if table.complete[rows[0]] for pair in pairwise(rows)]
         self.has_repeats, self.change = bool(pairs), self._find_change(pairs)
         self.repeats_differ = not self.change and not all(map(self._are_equal, pairs))

@@ -2,7 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from objectives import BOWL_SPACE, bowl_at, drive
+from objectives import BOWL_SPACE, bowl_at, drive, run
+from optuna.samplers import RandomSampler
 
 from idone_integrations import Float, Int, Optimizer, summarize
 
@@ -125,3 +126,14 @@ def test_it_says_what_is_lacking():
         optimizer.recommend(objective=0)
     optimizer.tell({"x": 2}, [2, 8])
     assert optimizer.recommend(objective=1).value == 8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_is_slight_beside_the_range_of_values_is_still_noise(seed):
+    rng = np.random.default_rng(seed)
+
+    def objective(trial):
+        return (trial.suggest_float("x", -10, 10) - 2) ** 2 + rng.normal(0, 0.001)
+
+    best = summarize(run(objective, 20, sampler=RandomSampler(seed=seed))).contenders[0]
+    assert 0 < best.high - best.low < 0.05

@@ -211,12 +211,25 @@ def test_runs_that_diverge_only_with_another_choice_cost_the_best_nothing():
     assert summarize(optimizer).contenders[0].value < 0.4
 
 
-def test_a_cliff_beside_the_best_is_no_divergence_by_chance():
-    def objective(trial):
-        x = floats(trial, 3)
-        return 1 - x[0] + 0.1 * x[1] + 3 * (x[0] > 0.8)
+@pytest.mark.parametrize(
+    "diverges",
+    [
+        lambda x, _: x[0] > 0.36,
+        lambda x, _: x[0] + x[1] > 0.7,
+        lambda x, _: ((x - 0.3) ** 2).sum() > 0.1,
+        lambda _, number: number > 40,
+    ],
+    ids=["a cliff", "a slanted cliff", "all around", "from some time on"],
+)
+def test_runs_that_go_wrong_in_a_pattern_do_not_diverge_by_chance(diverges):
+    for seed in range(2):
+        rng = np.random.default_rng(seed)
 
-    assert not any("diverged" in said(summarize(run(objective, 50, seed=s))) for s in range(4))
+        def objective(trial, rng=rng):
+            x = floats(trial, 3)
+            return ((x - 0.3) ** 2).sum() + (2 + rng.random()) * diverges(x, trial.number)
+
+        assert "diverged" not in said(summarize(run(objective, 50, seed=seed)))
 
 
 @pytest.mark.parametrize("sampler", [IDONESampler, TPESampler])
