@@ -38,8 +38,6 @@ from .study.study import Study
 from .summary.progress import ConvergenceCheck
 
 _REBUILD_TRIALS = 1000  # With so many new trials, the paper's fit is quicker to solve anew.
-
-
 _LATEST_TRIALS = 128
 # Costs are learnt from so many of the latest trials, and of the first, which are more spread out.
 _COST_TRIALS = 64

@@ -70,9 +70,7 @@ class ReportSequence:
         return self._curve
 
     def _begin_anew(self, time: float, value: float) -> None:
-        """The trial has restarted from scratch, or from files of its own that Tune knows nothing
-        of.
-        """
+        """The trial has restarted from scratch, or from files that Tune knows nothing of."""
         first, second, *_, last = entries = self._entries
         if time > second.time:
             entries[:] = [entry._replace(number=0) for entry in entries if entry.time < time]

@@ -5,17 +5,14 @@ function (Gardner and others, 2014). One that only says yes or no is classified,
 regressed as 0 or 1.
 
 The best point usually lies right at a limit, and the objective's model expects more just beyond it.
-So a candidate must also reach a least chance (Gelbart and others, 2014). No model's chances are
-exact there, so that bar follows the share of trials that do break a limit, as in adaptive conformal
-inference (Gibbs and Candes, 2021).
+So a candidate must also reach a least chance (Gelbart and others, 2014).
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
-from scipy.special import log_expit, log_ndtr, logit
+from scipy.special import log_ndtr
 
 from ..arrays import Floats, Ints
 from ..gp.kernel import kernel_units
@@ -29,17 +26,12 @@ from .maximise import Score
 
 _Targets = Callable[[Sequence[Observation]], Floats]
 
-_MEMORY_TRIALS = 192
+_MEMORY_TRIALS, _RELEARN_TRIALS = 192, 64
 # The objective's model never sees a failing region, and may expect any gain there. So past this
 # risk the penalty must be able to outweigh it.
 _TOLERATED_RISK = 0.2
 _LOG_PENALTY_PER_RISK, _LOG_PENALTY_PER_EXCESS_RISK = 3, 300
-# These are the noise's prior shares of the variance.
-_FAILURE_NOISE_SHARE, _CONSTRAINT_NOISE_SHARE = 0.05, 0.01
-
-_INFEASIBLE_SHARE = 0.25  # The search aims at this share. With none, it could not find a limit.
-# The log odds of the least chance move by this rate times each trial's error, within these bounds.
-_ODDS_RATE, _LOG_ODDS_BOUNDS = 0.6, (-1.0, 5.0)
+_NEEDED_CHANCE = 0.8  # A candidate must be so likely to meet the constraints.
 _STEEPNESS = 1000  # A shortfall in log chance counts so many times, to outweigh any gain.
 # Behind a yes or no lies a quantity that is smoother than the step that the kernel has learnt.
 _LATENT_STRETCH = 4
@@ -55,7 +47,6 @@ class Feasibility:
         self._study = study
         self._windows: dict[_Targets, Window] = {}  # There is one for each kind of target.
         self._stops_read = 0
-        self._log_odds: float | None = None  # There is no least chance until a trial is feasible.
 
     def update(self, new: Sequence[Observation], history: Sequence[Observation]) -> None:
         """`new` are the last of `history`."""
@@ -65,12 +56,6 @@ class Feasibility:
             self._add(_failure_targets, new)
         if constrained := [observation for observation in new if observation.constraints]:
             self._add(_constraint_targets, constrained)
-        for trial in constrained:
-            if self._log_odds is None:
-                self._log_odds = None if trial.violation else -float(logit(_INFEASIBLE_SHARE))
-            elif not trial.imported:
-                moved = self._log_odds + _ODDS_RATE * (bool(trial.violation) - _INFEASIBLE_SHARE)
-                self._log_odds = float(np.clip(moved, *_LOG_ODDS_BOUNDS))
 
     def log_chance(
         self, rng: np.random.Generator, history: Sequence[Observation], *, avoid_stops: bool
@@ -81,7 +66,7 @@ class Feasibility:
         if avoid_stops:
             scores.append(_log_chance_of_no(_stop_targets, self._stops(history), rng))
         if constraints := self._windows.get(_constraint_targets):
-            scores.append(_within_constraints(constraints, self._log_odds, rng))
+            scores.append(_within_constraints(constraints, rng))
 
         space = self._study.layout.space
 
@@ -100,10 +85,9 @@ class Feasibility:
 
     def _add(self, targets: _Targets, observations: Sequence[Observation]) -> None:
         if targets not in self._windows:
-            is_constraint = targets is _constraint_targets
-            noise = _CONSTRAINT_NOISE_SHARE if is_constraint else _FAILURE_NOISE_SHARE
-            prior = partial(KernelPrior.default, noise=noise)
-            policy = Policy(_MEMORY_TRIALS, _both_sides, targets, prior, 64)
+            policy = Policy(
+                _MEMORY_TRIALS, _both_sides, targets, KernelPrior.default, _RELEARN_TRIALS
+            )
             self._windows[targets] = Window(self._study, policy)
         self._windows[targets].add(observations)
 
@@ -173,9 +157,7 @@ def _log_chance_of_no(targets_of: _Targets, window: Window, rng: np.random.Gener
     return score
 
 
-def _within_constraints(
-    window: Window, least_log_odds: float | None, rng: np.random.Generator
-) -> Score:
+def _within_constraints(window: Window, rng: np.random.Generator) -> Score:
     whole = window.matrix(rng)
     fits = [_fit_of_constraint(whole, row) for row in _constraint_rows(window.observations)]
 
@@ -189,10 +171,10 @@ def _within_constraints(
         return total
 
     feasible = whole.units[[not trial.violation for trial in window.observations]]
-    if least_log_odds is None or not len(feasible):
+    if not len(feasible):
         return log_chance
     # If the noise is such that no trial is safe, a bar above them all would only stop the search.
-    least = min(log_expit(least_log_odds), 2 * np.quantile(log_chance(feasible), 0.75))
+    least = min(np.log(_NEEDED_CHANCE), 2 * np.quantile(log_chance(feasible), 0.75))
 
     def score(units: Floats) -> Floats:
         own = log_chance(units)

@@ -109,9 +109,7 @@ class Features:
         ]
 
     def _ranks(self) -> list[float]:
-        """The trial's ranks, and the incumbents' at this age, which show what early ranks are
-        worth.
-        """
+        """The trial's ranks, and the incumbents' at this age, which show what early ranks say."""
         (lasts, levels, leasts), own, stage = self._columns, self._own, self._stage
         ranked = [(lasts, own.last), (leasts, own.least)]
         ranked += [(levels, level) for level in (own.level, stage.best.level, stage.worst_level)]

@@ -30,7 +30,6 @@ class KernelPrior:
         cls,
         space: Space,
         lengthscale_spread: float = 1.3,
-        noise: float = 0.02,
         noise_spread: float = 3,
         least_noise: float = 1e-5,
     ) -> "KernelPrior":
@@ -39,7 +38,7 @@ class KernelPrior:
         inverse_lengthscales = [(2.7 if flag else 3.3, lengthscale_spread) for flag in two_valued]
         mix, joint_scale = [(1, 1), (1, 1), (4, 1)], (4.5 / len(space), 0.7)
         medians, spreads = np.array(
-            [*inverse_lengthscales, *mix, joint_scale, (noise, noise_spread)]
+            [*inverse_lengthscales, *mix, joint_scale, (0.02, noise_spread)]
         ).T
         return cls(space.names, space.unordered, np.log(medians), spreads, least_noise)
 

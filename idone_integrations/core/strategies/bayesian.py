@@ -119,9 +119,8 @@ _LOG_LENGTHSCALE_DEVIATION = 0.55
 # Where less of the variance is noise, the preference for the middle of the ranges counts for less.
 _CLEAR_NOISE_SHARE = 0.04
 _RELEARN_TRIALS = 8  # The kernel is never older, so that it follows a study that changes.
-_NEAR_COPY_UNITS = (
-    0.02  # Without this, a converged CMA-ES run would fill the memory with one point.
-)
+# Without this, a converged CMA-ES run would fill the memory with one point.
+_NEAR_COPY_UNITS = 0.02
 _PARENT_TRIALS = 5  # So many of the best are mutated into candidates.
 _STEP_UNITS = 0.15
 # A coordinate search also pays for the absent parameters, so a trial must have this share of all.

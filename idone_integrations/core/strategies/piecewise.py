@@ -125,9 +125,7 @@ class Chain:
         return int(1 + self._sizes.sum())
 
     def prior(self, variables: float) -> KnotPrior:
-        """The prior under which the functions of so many single variables have a total variance of
-        1.
-        """
+        """The functions of so many single variables have a total variance of 1 under it."""
         function = np.repeat(np.arange(len(self._sizes)), self._sizes)
         places = (np.arange(1, len(self)) - self._starts[function]) % self._widths[function]
         r = np.exp(-np.sqrt(3) / np.maximum(self._lengths, 1e-3))

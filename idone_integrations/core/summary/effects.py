@@ -63,9 +63,8 @@ class Lines:
                     points[~has_it, column] = np.nan
         parents = [c for c in moved if any(c in each.parents for each in self._conditions)]
         for row in np.flatnonzero((np.isnan(points) != usual).any(axis=1)) if parents else ():
-            if len(
-                alike := self._best[(self._best[:, parents] == points[row, parents]).all(axis=1)]
-            ):
+            alike = self._best[(self._best[:, parents] == points[row, parents]).all(axis=1)]
+            if len(alike):
                 points[row] = alike[0]
                 points[row, moved] = np.where(np.isnan(alike[0, moved]), np.nan, positions[row])
         return points

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,12 +10,12 @@ from idone_integrations.core.gp.likelihood import KernelPrior
 from idone_integrations.core.gp.posterior import classify
 from idone_integrations.core.space.encoding import Space
 
-PRIOR = KernelPrior.default(Space(dict.fromkeys("ab", Float(0, 1))), noise=0.1)
+PRIOR = KernelPrior.default(Space(dict.fromkeys("ab", Float(0, 1))))
 
 
 @given(st.integers(0, 2**32))
 def test_the_posterior_mean_is_that_of_rejection_sampling(seed):
-    rng, kernel = np.random.default_rng(seed), PRIOR.kernel(PRIOR.centre)
+    rng, kernel = np.random.default_rng(seed), replace(PRIOR.kernel(PRIOR.centre), noise=0.1)
     units = rng.random((6, 2))
     draws = rng.normal(size=(60_000, 6)) @ np.linalg.cholesky(kernel.between(units, units)).T
     labels = np.sign(draws[:, :3] + rng.normal(0, kernel.noise**0.5, (len(draws), 3)))
