@@ -123,8 +123,6 @@ _RELEARN_TRIALS = 8  # The kernel is never older, so that it follows a study tha
 _NEAR_COPY_UNITS = 0.02
 _PARENT_TRIALS = 5  # So many of the best are mutated into candidates.
 _STEP_UNITS = 0.15
-# A coordinate search also pays for the absent parameters, so a trial must have this share of all.
-_LEAST_SHARE_FOR_COORDINATE_SEARCH = 1 / 3
 
 
 class BayesianSearch:
@@ -159,8 +157,6 @@ class BayesianSearch:
         score = self._score(context, fit, targets, incumbent, own_incumbents)
         if (best := best_mutation(score, region, parents, _STEP_UNITS)) is None:
             return None
-        if np.isfinite(parents[0]).mean() < _LEAST_SHARE_FOR_COORDINATE_SEARCH:
-            return best.point
         return coordinate_search(score, region, best, _STEP_UNITS)
 
     def _catch_up(self, history: Sequence[Observation]) -> Sequence[Observation]:

@@ -95,7 +95,7 @@ class Branches:
 _LARGEST_SHARE_OF_BRANCH = 1 / 4
 _MOST_LEVELS = 1024
 _SHARE_OF_BEST_BRANCH = 0.25  # Once it has converged, it still gets this share of the trials.
-_SHARE_OF_UNTRIED = 0.4  # Untried branches get this share of the rest, if there are challengers.
+_SHARE_OF_UNTRIED = 0.5  # Untried branches get this share of the rest, if there are challengers.
 _MEMORY_TRIALS = 64
 _PROBES = 8  # So many points are tried in search of one that is allowed.
 

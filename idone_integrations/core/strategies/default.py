@@ -69,8 +69,6 @@ class Schedule:
             self.best = trial
             if isinstance(phase, BayesianPhase):
                 phase.found_best = True
-                if self._knots_fit and self.has_run_local_search:
-                    phase.trials_left = max(phase.trials_left, _LATER_PHASE_TRIALS)
         if observation.imported:  # Another sampler's trial says nothing of our steps.
             return
         if isinstance(phase, BayesianPhase):

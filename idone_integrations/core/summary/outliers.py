@@ -108,5 +108,7 @@ def _has_a_pattern(table: TrialTable, near: Ints, is_bad: Bools) -> bool:
     units, unordered = kernel_units(table.space, table.points[near]), table.space.unordered
     along_axes = axis_distances(units, units[0], unordered)
     causes = np.column_stack([near, np.arange(len(near)), units[:, ~unordered], along_axes]).T
-    z_scores = [abs(rank_correlation(cause, is_bad * 1.0)) for cause in causes if np.ptp(cause)]
+    z_scores = [
+        abs(rank_correlation(cause, is_bad.astype(float))) for cause in causes if np.ptp(cause)
+    ]
     return bool(2 * ndtr(-max(z_scores)) < _SIGNIFICANCE / len(z_scores))

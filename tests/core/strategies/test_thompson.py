@@ -118,8 +118,9 @@ def test_a_wide_space_is_searched_near_its_best_trial():
     def loss(params):
         return float(np.square(np.array(list(params.values())) - target).mean())
 
-    optimizer = Optimizer({f"x{i}": Int(0, 20) for i in range(200)}, model="advanced", seed=0)
-    assert min(map(loss, drive(optimizer, loss, 200))) < 33
+    space = {f"x{i}": Int(0, 20) for i in range(200)}
+    optimizers = (Optimizer(space, model="advanced", seed=seed) for seed in range(3))
+    assert np.median([min(map(loss, drive(each, loss, 200))) for each in optimizers]) < 33
 
 
 def trial(row, value, **fields):
