@@ -51,11 +51,11 @@ class HeldOut(OnTable):
 def figures_of(study: optuna.Study, tests: dict[int, float]) -> dict[str, float]:
     summary = summarize(study)
     best, baseline = summary.contenders[0], summary.baseline
-    assert baseline is not None
     loss, own = tests[int(best.trial)], study.trials[int(best.trial)].values[0]
-    gain = tests[0] - loss
-    return {
-        "its interval holds": best.low <= loss <= best.high,
+    gain, figures = tests[0] - loss, {"its interval holds": float(best.low <= loss <= best.high)}
+    if baseline is None:  # Its run was taken to have diverged.
+        return figures
+    return figures | {
         "the gain's holds": baseline.low <= gain <= baseline.high,
         "a gain is claimed": baseline.low > 0,
         "and there is none": baseline.low > 0 >= gain,
@@ -71,9 +71,10 @@ def held_out_report(results: Sequence[tuple[Problem, Result]]) -> str:
     for problem, run, figures in own:
         for name in (problem.job, "raced" if run.seed % 2 else "not raced", "all"):
             groups.setdefault(name, []).append(figures)
-    names = list(own[0][2]) if own else []
+    names = list(dict.fromkeys(name for *_, figures in own for name in figures))
     rows = (
-        [f"{name} ({len(group)})", *(f"{np.mean([f[k] for f in group]):.3g}" for k in names)]
+        [f"{name} ({len(group)})"]
+        + [f"{np.mean([f[k] for f in group if k in f]):.3g}" for k in names]
         for name, group in sorted(groups.items())
     )
     return table(["held out", *names], rows) if own else ""

@@ -60,7 +60,7 @@ def _has(config: Any, wanted: Any) -> bool:
 
 
 def compare(ranks: Ranking, advised: int, baseline: Observation) -> Comparison | None:
-    """`advised` is a place in the ranking. None if no run of the baseline is complete."""
+    """`advised` is a place in the ranking. None if the baseline has no complete, sound run."""
     if (place := ranks.place_of(baseline)) is None:
         return None
     index, other, folds = int(ranks.indices[advised]), int(ranks.indices[place]), ranks.folds

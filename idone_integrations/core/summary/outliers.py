@@ -50,9 +50,11 @@ def where_most(table: TrialTable, bad: Bools, among: Bools) -> Split | None:
 
 
 _NEIGHBOURHOODS = (120, 80, 55, 40, 30, 22, 16)  # The most runs that show a divergence count.
-_FEWEST_DIVERGED, _FEWEST_WITHOUT_RERUN, _MOST_DIVERGED_SHARE = 2, 4, 0.4
+_FEWEST_DIVERGED, _MOST_DIVERGED_SHARE = 2, 0.4
 _GAP_RATIO = 2  # A diverged run is so many times as far from the best value as any sound one.
 _FEWEST_RUNS = 10
+# With fewer diverged runs, or fewer in all, even a clear pattern would pass the test for chance.
+_FEWEST_BAD_FOR_TEST, _FEWEST_RUNS_FOR_TEST = 4, 20
 _SIGNIFICANCE = 0.1  # It is lax, since a pattern that is missed makes the best point look risky.
 
 
@@ -80,7 +82,7 @@ def find_divergence(table: TrialTable) -> Divergence | None:
         if (is_bad := _beyond_a_gap(table.values[near])).any():
             bad = near[is_bad]
             is_penalty = without_penalties(table)[1][bad].all() and not np.ptp(table.values[bad])
-            if is_penalty or _has_a_pattern(table, near, is_bad):
+            if is_penalty or _may_have_a_pattern(table, near, is_bad):
                 return None
             return Divergence(np.isin(np.arange(len(table.values)), bad), len(near))
     return None
@@ -95,15 +97,15 @@ def _beyond_a_gap(values: Floats) -> Bools:
     return np.zeros(len(values), dtype=bool)
 
 
-def _has_a_pattern(table: TrialTable, near: Ints, is_bad: Bools) -> bool:
-    """Whether the time, a parameter or the distance from the best run tells which runs are bad.
+def _may_have_a_pattern(table: TrialTable, near: Ints, is_bad: Bools) -> bool:
+    """Whether the time, a parameter or the distance from the best run may tell the bad runs.
 
     Each gets a rank test, with Bonferroni's correction, as where a conditional inference tree
     decides whether to split (Hothorn and others, 2006). `near` goes outwards from the best run.
     """
     if np.isin(table.keys[near[is_bad]], table.keys[near[~is_bad]]).mean() >= 0.5:
         return False  # The same points have also run well.
-    if is_bad.sum() < _FEWEST_WITHOUT_RERUN:
+    if is_bad.sum() < _FEWEST_BAD_FOR_TEST or len(near) < _FEWEST_RUNS_FOR_TEST:
         return True
     units, unordered = kernel_units(table.space, table.points[near]), table.space.unordered
     along_axes = axis_distances(units, units[0], unordered)

@@ -24,7 +24,8 @@ class Summary:
 
     Attributes:
         contenders: The tried points that may be the best, the best first.
-        baseline: What the advised point gains on the baseline. None if there is none.
+        baseline: What the advised point gains on the baseline. None if there is none, or if its
+            runs were all stopped, failed or diverged by chance.
         front: With several objectives, the points that are probably on the Pareto front.
         noise: The standard deviation between reruns. None until a rerun has measured it.
         widen: The ranges that end too soon, each at "low" or "high".

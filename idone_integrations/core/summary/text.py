@@ -202,8 +202,8 @@ class _Writer:
             return
         name = f"the baseline, trial {study.id_of(before)}"
         if gain is None:
-            yield f"No gain has been shown on {name}, which did not run to its end."
-            yield "confirm would run it."
+            fate = "diverged" if self._table.runs_of(before) else "did not run to its end"
+            yield f"No gain has been shown on {name}, which {fate}. confirm would run it."
         elif self._ranks.place_of(before) == self._found.advised:
             yield "That is the baseline, so no gain has been shown."
         elif gain.low == gain.high or math.isinf(gain.low):

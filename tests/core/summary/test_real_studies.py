@@ -200,6 +200,33 @@ def test_the_interval_allows_for_runs_that_diverge_by_chance():
     assert min(sum(held), sum(named)) >= 6
 
 
+def test_a_dozen_runs_are_too_few_to_put_the_poor_ones_down_to_chance():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        points = rng.random((12, 10))
+        is_poor = points[:, 0] > np.sort(points[:, 0])[-5]
+        summary = summarize(told(points, 0.3 + 0.01 * rng.random(12) + 0.06 * is_poor))
+        assert "diverged" not in said(summary)
+        assert summary.contenders[0].value < 0.32
+
+
+def test_a_baseline_that_diverged_by_chance_shows_no_gain_until_it_is_rerun():
+    rng = np.random.default_rng(0)
+    points = rng.random((60, 2))
+    diverges = np.arange(60) % 6 == 0
+
+    def loss(point):
+        return 0.3 + 0.1 * point[0] + rng.normal(0, 0.005)
+
+    optimizer = told(points, np.array(list(map(loss, points))) + diverges * rng.uniform(2, 3, 60))
+    worst = int(np.argmax(points[:, 0] * diverges))
+    summary = summarize(optimizer, baseline=worst)
+    assert summary.baseline is None
+    assert f"trial {worst}, which diverged. confirm would run it." in said(summary)
+    summary = confirm(optimizer, lambda params: loss(at(params)), n_trials=5, baseline=worst)
+    assert summary.baseline.gain > 0
+
+
 def test_runs_that_diverge_only_with_another_choice_cost_the_best_nothing():
     rng, floats = np.random.default_rng(7), dict.fromkeys("uvwxyz", Float(0, 1))
     optimizer = Optimizer(floats | {"activation": Choice(["relu", "tanh"])})
