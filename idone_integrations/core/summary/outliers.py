@@ -108,9 +108,8 @@ def _may_have_a_pattern(table: TrialTable, near: Ints, is_bad: Bools) -> bool:
     if is_bad.sum() < _FEWEST_BAD_FOR_TEST or len(near) < _FEWEST_RUNS_FOR_TEST:
         return True
     units, unordered = kernel_units(table.space, table.points[near]), table.space.unordered
-    along_axes = axis_distances(units, units[0], unordered)
-    causes = np.column_stack([near, np.arange(len(near)), units[:, ~unordered], along_axes]).T
-    z_scores = [
-        abs(rank_correlation(cause, is_bad.astype(float))) for cause in causes if np.ptp(cause)
-    ]
+    numbers = units[:, ~unordered]
+    choices = [each == level for each in units[:, unordered].T for level in np.unique(each)]
+    causes = np.column_stack([near, range(len(near)), numbers, abs(numbers - numbers[0]), *choices])
+    z_scores = [abs(rank_correlation(each, 1.0 * is_bad)) for each in causes.T if np.ptp(each)]
     return bool(2 * ndtr(-max(z_scores)) < _SIGNIFICANCE / len(z_scores))

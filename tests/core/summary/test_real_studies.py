@@ -238,6 +238,16 @@ def test_runs_that_diverge_only_with_another_choice_cost_the_best_nothing():
     assert summarize(optimizer).contenders[0].value < 0.4
 
 
+def test_runs_that_diverge_with_one_of_many_choices_do_not_diverge_by_chance():
+    for seed in range(4):
+        rng, names = np.random.default_rng(seed), ["rate", "decay", "batch", "dropout"]
+        optimizer = Optimizer(dict.fromkeys(names, Choice(range(5))))
+        for _ in range(50):
+            params = dict(zip(names, rng.integers(5, size=4).tolist(), strict=True))
+            optimizer.tell(params, rng.uniform(0.04, 0.041) * (1 + 10 * (params["rate"] == 0)))
+        assert summarize(optimizer).contenders[0].value < 0.041
+
+
 @pytest.mark.parametrize(
     "diverges",
     [
