@@ -39,9 +39,10 @@ class Estimates:
     """
 
     def __init__(self, table: TrialTable) -> None:
-        self.table, self.divergence = table, find_divergence(table)
+        self.table, self.model = table, SummaryModel(table)
+        self.divergence = find_divergence(self.model)
         left_out = self.divergence.diverged if self.divergence else None
-        self.model = SummaryModel(table, left_out)
+        self.model = SummaryModel(table, left_out) if self.divergence else self.model
         self.by_point = by_point = self.model.by_point
         self._is_sound = by_point.is_complete & ~by_point.is_rough
         levels = np.unique(by_point.means[self._is_sound])

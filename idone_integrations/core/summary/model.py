@@ -259,6 +259,14 @@ class SummaryModel:
         weights = [chances[nugget] / total for nugget in kept]
         return Posterior(self.table.space, [fits[nugget] for nugget in kept], weights)
 
+    def cross_validated(self, indices: Ints) -> Floats:
+        """The targets of these points, as the other points predict them."""
+        fit = self.hypotheses[0].fit
+        predicted = np.full(len(self.data.targets), np.nan)
+        predicted[indices] = fit.mean(fit.similarity(self.data.units[indices]))
+        predicted[self._fitted] = self.data.targets[self._fitted] - fit.leave_one_out_errors()
+        return np.asarray(predicted[indices])
+
     def _on_each_scale(self) -> Iterator[_Option]:
         by_point, units = self.by_point, kernel_units(self.table.space, self.by_point.points)
         best = float(by_point.means.min())

@@ -8,7 +8,8 @@ from scipy.special import ndtr
 from ..arrays import Bools, Floats, Ints
 from ..gp.kernel import axis_distances, is_absent, kernel_units
 from ..gp.targets import LARGEST
-from .table import PointTable, TrialTable, rank_correlation, without_penalties
+from .model import SummaryModel
+from .table import TrialTable, rank_correlation, without_penalties
 
 _NEEDED_DEVIATIONS = 3.5  # It is high, because every split of every parameter is tried.
 
@@ -55,7 +56,8 @@ _GAP_RATIO = 2  # A diverged run is so many times as far from the best value as 
 _FEWEST_RUNS = 10
 # With fewer diverged runs, or fewer in all, even a clear pattern would pass the test for chance.
 _FEWEST_BAD_FOR_TEST, _FEWEST_RUNS_FOR_TEST = 4, 20
-_SIGNIFICANCE = 0.1  # It is lax, since a pattern that is missed makes the best point look risky.
+# Both are lax, since a pattern that is missed makes the best point look risky.
+_MODEL_DEVIATIONS, _SIGNIFICANCE = 2, 0.1
 
 
 class Divergence(NamedTuple):
@@ -65,12 +67,12 @@ class Divergence(NamedTuple):
     runs: int
 
 
-def find_divergence(table: TrialTable) -> Divergence | None:
+def find_divergence(model: SummaryModel) -> Divergence | None:
     """The runs near the best point that are far worse than the rest, wherever they lie among them.
 
     One and the same huge value is a penalty, which stands for a failure and is not averaged in.
     """
-    by_point = PointTable(table)
+    table, by_point = model.table, model.by_point
     rows = np.flatnonzero(table.eligible & (np.abs(table.values) < LARGEST))
     if len(rows) < _FEWEST_RUNS or by_point.repeats_agree or by_point.change:
         return None
@@ -82,7 +84,7 @@ def find_divergence(table: TrialTable) -> Divergence | None:
         if (is_bad := _beyond_a_gap(table.values[near])).any():
             bad = near[is_bad]
             is_penalty = without_penalties(table)[1][bad].all() and not np.ptp(table.values[bad])
-            if is_penalty or _may_have_a_pattern(table, near, is_bad):
+            if is_penalty or _may_have_a_pattern(model, near, is_bad):
                 return None
             return Divergence(np.isin(np.arange(len(table.values)), bad), len(near))
     return None
@@ -97,19 +99,24 @@ def _beyond_a_gap(values: Floats) -> Bools:
     return np.zeros(len(values), dtype=bool)
 
 
-def _may_have_a_pattern(table: TrialTable, near: Ints, is_bad: Bools) -> bool:
-    """Whether the time, a parameter or the distance from the best run may tell the bad runs.
+def _may_have_a_pattern(model: SummaryModel, near: Ints, is_bad: Bools) -> bool:
+    """Whether the model, or else a single cause, may tell which runs are the bad ones.
 
-    Each gets a rank test, with Bonferroni's correction, as where a conditional inference tree
-    decides whether to split (Hothorn and others, 2006). `near` goes outwards from the best run.
+    The causes are the time, the parameters and the distance from the best run, by which `near` is
+    sorted. Each gets a rank test, with Bonferroni's correction, as where a conditional inference
+    tree decides whether to split (Hothorn and others, 2006).
     """
+    table, bad = model.table, is_bad.astype(float)
     if np.isin(table.keys[near[is_bad]], table.keys[near[~is_bad]]).mean() >= 0.5:
         return False  # The same points have also run well.
     if is_bad.sum() < _FEWEST_BAD_FOR_TEST or len(near) < _FEWEST_RUNS_FOR_TEST:
+        return True
+    points = np.array([model.by_point.index_of(table.trials[row]) for row in near])
+    if rank_correlation(model.cross_validated(points), bad) > _MODEL_DEVIATIONS:
         return True
     units, unordered = kernel_units(table.space, table.points[near]), table.space.unordered
     numbers = units[:, ~unordered]
     choices = [each == level for each in units[:, unordered].T for level in np.unique(each)]
     causes = np.column_stack([near, range(len(near)), numbers, abs(numbers - numbers[0]), *choices])
-    z_scores = [abs(rank_correlation(each, 1.0 * is_bad)) for each in causes.T if np.ptp(each)]
+    z_scores = [abs(rank_correlation(each, bad)) for each in causes.T if np.ptp(each)]
     return bool(2 * ndtr(-max(z_scores)) < _SIGNIFICANCE / len(z_scores))

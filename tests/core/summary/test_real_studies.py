@@ -254,9 +254,10 @@ def test_runs_that_diverge_with_one_of_many_choices_do_not_diverge_by_chance():
         lambda x, _: x[0] > 0.36,
         lambda x, _: x[0] + x[1] > 0.7,
         lambda x, _: ((x - 0.3) ** 2).sum() > 0.1,
+        lambda x, _: abs(x[0] - x[1]) > 0.12,
         lambda _, number: number > 40,
     ],
-    ids=["a cliff", "a slanted cliff", "all around", "from some time on"],
+    ids=["a cliff", "a slanted cliff", "all around", "beside a valley", "from some time on"],
 )
 def test_runs_that_go_wrong_in_a_pattern_do_not_diverge_by_chance(diverges):
     for seed in range(2):
