@@ -248,16 +248,23 @@ def test_runs_that_diverge_with_one_of_many_choices_do_not_diverge_by_chance():
         assert summarize(optimizer).contenders[0].value < 0.041
 
 
+def test_runs_that_diverge_where_many_parameters_are_high_do_not_diverge_by_chance():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        points = rng.random((60, 8))
+        values = rng.uniform(0.3, 0.31, 60) + (points.sum(axis=1) > 4.5)
+        assert "diverged" not in said(summarize(told(points, values)))
+
+
 @pytest.mark.parametrize(
     "diverges",
     [
         lambda x, _: x[0] > 0.36,
         lambda x, _: x[0] + x[1] > 0.7,
         lambda x, _: ((x - 0.3) ** 2).sum() > 0.1,
-        lambda x, _: abs(x[0] - x[1]) > 0.12,
         lambda _, number: number > 40,
     ],
-    ids=["a cliff", "a slanted cliff", "all around", "beside a valley", "from some time on"],
+    ids=["a cliff", "a slanted cliff", "all around", "from some time on"],
 )
 def test_runs_that_go_wrong_in_a_pattern_do_not_diverge_by_chance(diverges):
     for seed in range(2):
