@@ -6,7 +6,6 @@ the worst of that range does so counts for nothing.
 """
 
 import math
-from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -123,12 +122,8 @@ _LINE_POINTS, _FEWEST_LINE_POINTS = 21, 3
 _BEST_TRIALS = 5
 _EDGE_UNITS, _INNER_UNITS, _FAR_UNITS = 0.15, 0.35, 0.7  # They are from the end of a range.
 _CLEARLY_FURTHER_UNITS, _FEWEST_AGAINST = 0.02, 2
-_NEEDED_DEVIATIONS, _NEEDED_DEVIATIONS_IF_UNLIKELY = 2, 4
-# With less of an equal share of the importance, a parameter may do nothing.
-_LEAST_OF_EQUAL_SHARE = 0.3
+_NEEDED_DEVIATIONS, _NEEDED_DEVIATIONS_AT_LIMIT = 2, 4
 _LEAST_LAST_SLOPE = 0.2  # If the last slope is a smaller share of the mean one, the bottom is near.
-# A penalty's effect fades on its way to 0, so the low end of a log range needs a steadier fall.
-_LEAST_SLOPE_TOWARDS_OFF = 0.6
 _LEAST_COUNT = 2
 # Widening must gain this share of the way from a typical trial to the best.
 _LEAST_GAIN_SHARE = 0.08
@@ -136,9 +131,7 @@ _LEAST_GAIN_SHARE = 0.08
 _LEAST_SHARE_OF_GREATEST = 0.4
 
 
-def ranges_to_widen(
-    model: SummaryModel, lines: Lines, importances: Mapping[str, float], typical_gap: float
-) -> dict[str, Side]:
+def ranges_to_widen(model: SummaryModel, lines: Lines, typical_gap: float) -> dict[str, Side]:
     """`typical_gap` is how far a trial of the study's start lies behind the best one."""
     if not model.explains_something:
         return {}
@@ -147,17 +140,14 @@ def ranges_to_widen(
     for column in np.flatnonzero(~space.unordered & ~np.isnan(winner)).tolist():
         name, positions = space.names[column], lines.ladder(winner, column, _LINE_POINTS)
         if len(positions) >= _FEWEST_LINE_POINTS:
-            may_be_idle = importances[name] < _LEAST_OF_EQUAL_SHARE / len(importances)
-            gains[name, "low"] = _gain_beyond(model, lines, column, positions, may_be_idle)
-            gains[name, "high"] = _gain_beyond(model, lines, column, positions[::-1], may_be_idle)
+            gains[name, "low"] = _gain_beyond(model, lines, column, positions)
+            gains[name, "high"] = _gain_beyond(model, lines, column, positions[::-1])
     greatest = max(gains.values(), default=0)
     least = max(_LEAST_GAIN_SHARE * typical_gap, _LEAST_SHARE_OF_GREATEST * greatest)
     return dict(end for end in sorted(gains, key=lambda end: -gains[end]) if gains[end] > least)
 
 
-def _gain_beyond(
-    model: SummaryModel, lines: Lines, column: int, inwards: Floats, may_be_idle: bool
-) -> float:
+def _gain_beyond(model: SummaryModel, lines: Lines, column: int, inwards: Floats) -> float:
     """What extending the range beyond the first of the positions `inwards` would gain.
 
     It is 0 unless the best trials lie at that end, and the model is sure of a fall up to it.
@@ -185,10 +175,9 @@ def _gain_beyond(
     values = model.scale.to_values(means)
     last_slope, slope = (values[[edge, inner]] - values[0]) / depths[[edge, inner]]
     room, may_be_limit = _room_beyond(space.axes[column], *inwards[[0, -1]])
-    needed = _NEEDED_DEVIATIONS_IF_UNLIKELY if may_be_idle or may_be_limit else _NEEDED_DEVIATIONS
+    needed = _NEEDED_DEVIATIONS_AT_LIMIT if may_be_limit else _NEEDED_DEVIATIONS
     is_sure = (means - means[0] > needed * np.sqrt(variances))[inner:].any()
-    may_be_off = getattr(space.axes[column], "log", False) and inwards[0] < inwards[-1]
-    goes_on = last_slope > (_LEAST_SLOPE_TOWARDS_OFF if may_be_off else _LEAST_LAST_SLOPE) * slope
+    goes_on = last_slope > _LEAST_LAST_SLOPE * slope
     return float(slope * min(room, _INNER_UNITS)) if is_sure and goes_on else 0
 
 

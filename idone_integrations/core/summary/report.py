@@ -67,7 +67,7 @@ def summary_of(study: Study, objective: int | str | None, baseline: Baseline = N
 
     outlook, unit = outlook_of(ranks.table, ranks.by_point), abs(ranks.table.factor)
     contenders, shares, noise = ranks.contenders(), importances(ranks.model), ranks.estimates.noise
-    widen = ranges_to_widen(ranks.model, Lines(ranks.model, ranks), shares, outlook.typical_gap)
+    widen = ranges_to_widen(ranks.model, Lines(ranks.model, ranks), outlook.typical_gap)
     outlook, noise = outlook.times(unit), noise and noise * unit
     gain = None if before is None else compare(ranks, advised, before)
     found = Findings(
