@@ -99,6 +99,16 @@ def test_under_half_of_the_folds_are_run_and_a_near_tie_at_least_finishes(kind, 
     assert regret(study, table) < 0.06
 
 
+def test_a_running_mean_over_folds_is_pruned_as_a_curve():
+    shares = []
+    for seed in range(5):
+        table, study = table_of("five", seed), new_study()
+        running_means = table.cumsum(axis=1) / np.arange(1, 6)
+        shares.append(race(study, running_means, result=lambda means: means[-1]))
+        assert regret(study, table) < 0.06
+    assert np.median(shares) < 0.6
+
+
 def test_several_workers_race_too():
     table, study = table_of("five"), new_study()
     assert race(study, table, workers=4) < 0.5
