@@ -219,6 +219,10 @@ class Region:
             rows = (row for row in rows if rule(self.space.decode(points[row])))
         return points[list(itertools.islice(rows, most))]
 
+    def is_taken(self, point: Floats) -> bool:
+        (key,) = self.space.fingerprints(self.resolve(point[None]))
+        return any(key in keys for keys in self.taken)
+
     def contains(self, points: Floats) -> Bools:
         """Which of the points a trial could have as they are, tried or not."""
         space = self.space

@@ -78,8 +78,8 @@ class KnotPrior:
         return np.asarray(solved).reshape(columns.shape)
 
 
-_LENGTH_RANGES = 0.3
-_LINK_VARIANCE = 0.5  # A variable's own function has a variance of 1.
+_LENGTH_RANGES, _DIFFERENCE_LENGTH_RANGES = 0.3, 0.15
+_LINK_VARIANCE = 0.4  # A variable's own function has a variance of 1.
 _MOST_TABLE_KNOTS = 1024  # A study would fill too little of a larger table.
 
 
@@ -114,7 +114,11 @@ class Chain:
         self._starts = 1 + np.cumsum(self._sizes) - self._sizes  # The constant comes first.
         self._origin = self._starts + for_all(0, np.where(is_table, 0, top[before]))
         self._widths = for_all(counts, width)
-        self._lengths = _LENGTH_RANGES * for_all(top * ~unordered, (width - 1) * ~unordered[along])
+        self._lengths = for_all(
+            _LENGTH_RANGES * top * ~unordered,
+            np.where(is_table, _LENGTH_RANGES * ~unordered[along], _DIFFERENCE_LENGTH_RANGES)
+            * (width - 1),
+        )
         self._variances = for_all(1.0, _LINK_VARIANCE)
 
     def __len__(self) -> int:

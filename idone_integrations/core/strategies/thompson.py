@@ -146,7 +146,7 @@ class _Memory:
         """
         count = len(self.observations)
         behind, age = np.argsort(ranking(self.observations)) / count, np.linspace(1, 0, count)
-        return np.asarray(self._least_noise + self.coverage * behind**2 * age)
+        return np.asarray(self._least_noise + self.coverage * behind**2 * np.sqrt(age))
 
 
 def _worth_keeping(observations: Sequence[Observation]) -> Ints:
@@ -154,7 +154,8 @@ def _worth_keeping(observations: Sequence[Observation]) -> Ints:
 
 
 _NOISE_PER_REGULARIZATION, _LEAST_NOISE = 10, 1e-8
-_SPREAD = 0.7  # A draw has this share of the posterior's spread, which is too wide to search by.
+# A draw's spread is tried at these multiples of the posterior's.
+_SPREADS = 0.7 * 1.5 ** np.arange(5)
 _PULL = 2  # In a wide space the paper's convex c_0 pulls towards the best trial, so strongly.
 _EXPLORED_POINTS = 32
 _PARENT_TRIALS, _STEP_UNITS = 4, 0.15
@@ -193,7 +194,11 @@ class ThompsonSampler:
         targets, order = targets_and_order(memory.observations, region.rng)
         points = self._study.points(memory.observations)
         context = replace(context, region=(region := region.imputing_from(points[order])))
-        draw = self._draw(fit, self._mean_weights(fit, targets, points[order[0]]), region)
+        # Equation 6 would crowd many trials, or trials at once, around one point.
+        widens = len(context.history) > MEMORY_TRIALS or len(context.running) > 0
+        draw = self._draw(
+            fit, self._mean_weights(fit, targets, points[order[0]]), region, widens=widens
+        )
         candidates = region.admit(draw.point)
         if len(candidates) and context.is_plain:
             return np.asarray(candidates[0])
@@ -228,11 +233,17 @@ class ThompsonSampler:
             weights += (1 - coverage) * _PULL / np.sqrt(self._memory.variables) * distances
         return weights
 
-    def _draw(self, fit: RecursiveFit, mean: Floats, region: Region) -> _Draw:
-        """A function from the posterior, with its minimum."""
-        weights = mean + _SPREAD * self._memory.coverage * fit.draw_error(region.rng)
-        levels = self._chain.minimum(weights, self._knots.levels(region.fixed[None])[0])
-        return _Draw(weights, levels, self._points(levels[None], region.rng))
+    def _draw(self, fit: RecursiveFit, mean: Floats, region: Region, *, widens: bool) -> _Draw:
+        """A function from the posterior, with its minimum. If that is taken, it may be widened."""
+        rng, fixed = region.rng, self._knots.levels(region.fixed[None])[0]
+        error = self._memory.coverage * fit.draw_error(rng)
+        for spread in _SPREADS if widens else _SPREADS[:1]:
+            weights = mean + spread * error
+            levels = self._chain.minimum(weights, fixed)
+            point = self._points(levels[None], rng)
+            if not region.is_taken(point[0]):
+                break
+        return _Draw(weights, levels, point)
 
     def _explored(self, levels: Ints, region: Region) -> Floats:
         """Equation 6. A category that moves takes any other value."""
